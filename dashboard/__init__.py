@@ -1,0 +1,1 @@
+"""The Streamlit dashboard and the `stp` command. Nothing here is a public interface."""

@@ -1,0 +1,32 @@
+"""Point-process models of check-ins: where and when people go next, why, and who influences whom.
+
+The names in ``__all__`` are the public interface. Submodules are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stp_core.checkins import Checkins as Checkins
+    from stp_core.errors import InputError as InputError
+    from stp_core.reading import read_checkins as read_checkins
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `stp --help` does not wait for pandas and numba.
+_MODULES = {
+    "Checkins": "checkins",
+    "InputError": "errors",
+    "read_checkins": "reading",
+}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'stp_core' has no attribute {name!r}")
+    return getattr(import_module(f"stp_core.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,90 @@
+"""Between the core's hours and people's dates."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stp_core.errors import InputError
+
+MICROSECONDS_PER_HOUR = 3.6e9
+
+
+def hours_since_1970(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+    """The one conversion of instants (or zoneless clock readings) to hours, so that equal times stay equal."""
+    return pd.DatetimeIndex(times).as_unit("us").asi8 / MICROSECONDS_PER_HOUR
+
+
+def localize(readings: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    """Clock readings as instants. A repeated hour is its first pass; a skipped one is read on the old clock."""
+    first_pass = np.ones(len(readings), dtype=bool)
+    return readings.tz_localize(zone, ambiguous=first_pass, nonexistent=pd.Timedelta(hours=1))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What a data set's hours mean.
+
+    Attributes
+    ----------
+    dated : bool
+        Hours count from 1970-01-01. If not, they are plain numbers and hour 0 need not be midnight.
+    absolute : bool
+        Hours are UTC instants. If not, they are readings of a clock in an unknown zone.
+    timezone : str or None
+        The data's main zone: an IANA name, or a fixed offset such as ``UTC-04:00``.
+    """
+
+    dated: bool = False
+    absolute: bool = False
+    timezone: str | None = None
+
+    @property
+    def zone(self) -> tzinfo:
+        return pd.Timestamp(0, tz=self.timezone).tzinfo if self.timezone else UTC
+
+    def to_times(self, hours: Any) -> pd.Index:
+        """Hours as times in the main zone, or unchanged where there are no dates."""
+        hours = np.atleast_1d(np.asarray(hours, dtype=float))
+        if not self.dated:
+            return pd.Index(hours)
+        times = pd.DatetimeIndex(np.rint(hours * MICROSECONDS_PER_HOUR).astype("datetime64[us]"))
+        return times.tz_localize(UTC).tz_convert(self.zone) if self.absolute else times
+
+    def offsets_hours(self, hours: Any) -> np.ndarray:
+        """How far the main zone is ahead of UTC at each of these hours."""
+        if not self.timezone:
+            return np.zeros(np.size(hours))
+        times = self.to_times(hours)
+        return (times.tz_localize(None).asi8 - times.asi8) / MICROSECONDS_PER_HOUR
+
+    def to_hours(self, when: Any) -> float:
+        """An asked time in hours. With no zone of its own it is in the main zone."""
+        try:
+            hours = self._date_to_hours(when) if self.dated else float(when)
+        except (ValueError, TypeError, OverflowError):
+            hours = np.nan
+        if not np.isfinite(hours):
+            wanted = "a date, such as 2015-03-02 12:30" if self.dated else "a number of hours: the data has no calendar"
+            raise InputError(f"Cannot read the time {when!r}. Give {wanted}.")
+        return hours
+
+    def _date_to_hours(self, when: Any) -> float:
+        # A bare number would be read as nanoseconds, and 01/02/2015 by guessing.
+        if isinstance(when, Real) or (isinstance(when, str) and not when.strip()[:4].isdigit()):
+            return np.nan
+        times = pd.DatetimeIndex([pd.Timestamp(when)])
+        if times.hasnans:
+            return np.nan
+        if times.tz is None:
+            times = localize(times, self.zone)
+        elif not self.absolute:
+            times = times.tz_localize(None)
+        return float(hours_since_1970(times)[0])
+
+    def label(self, hours: float) -> str:
+        """A time as people would say it."""
+        return f"{self.to_times(hours)[0]:%a %d %b %Y, %H:%M}" if self.dated else f"hour {hours:,.1f}"

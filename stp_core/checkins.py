@@ -1,0 +1,191 @@
+"""The immutable data set: who was where and when."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from stp_core.calendar import Calendar
+from stp_core.errors import InputError
+
+VENUE_COLUMNS = {"name": "", "category": "", "latitude": np.nan, "longitude": np.nan}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checkins:
+    """Check-ins in order of time, then user, then venue. Make one with `read_checkins`.
+
+    Attributes
+    ----------
+    hours : ndarray of shape (n_checkins,)
+        When; `calendar` says what the hours mean.
+    user, venue : ndarray of shape (n_checkins,)
+        Who and where, as positions in `users` and `venues`.
+    offset_hours : ndarray of shape (n_checkins,)
+        Add this to `hours` for the local clock at that check-in.
+    users : Index
+        User ids, as text.
+    venues : DataFrame
+        By venue id: ``name`` and ``category`` ("" if unknown), ``latitude`` and ``longitude`` (NaN if unknown).
+    friends : DataFrame
+        ``user`` and ``friend`` ids, a row a pair. With `directed`, the friend can influence the user only.
+    start_hours, end_hours : float
+        The period observed.
+    outages : tuple of (from, to)
+        Hours in which collection stopped or nearly stopped, in order.
+    defaults : dict
+        Settings of `fit` that this data was simulated with.
+    notes : tuple of str
+        What was assumed, mended or dropped in reading.
+    dropped : DataFrame
+        The rows left out in reading, with the reason.
+    """
+
+    hours: np.ndarray
+    user: np.ndarray
+    venue: np.ndarray
+    offset_hours: np.ndarray
+    users: pd.Index
+    venues: pd.DataFrame
+    friends: pd.DataFrame
+    calendar: Calendar
+    start_hours: float
+    end_hours: float
+    directed: bool = False
+    simulated: bool = False
+    outages: tuple[tuple[float, float], ...] = ()
+    defaults: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    dropped: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __post_init__(self) -> None:
+        for column in (self.hours, self.user, self.venue, self.offset_hours):
+            column.flags.writeable = False
+
+    @classmethod
+    def from_table(
+        cls,
+        table: pd.DataFrame,
+        calendar: Calendar,
+        venues: pd.DataFrame | None = None,
+        friends: pd.DataFrame | None = None,
+        **fields: Any,
+    ) -> Self:
+        """Index clean rows of ``user``, ``hours``, ``venue`` and, if they vary from the zone's, ``offset_hours``."""
+        user, users = _sorted_codes(table["user"])
+        venue, venue_ids = _sorted_codes(table["venue"])
+        hours = table["hours"].to_numpy(dtype=float)
+        order = time_order(hours, user, venue)
+        offsets = table["offset_hours"].to_numpy() if "offset_hours" in table else calendar.offsets_hours(hours)
+        known = (pd.DataFrame() if venues is None else venues).reindex(venue_ids, columns=list(VENUE_COLUMNS))
+        known = known.astype({"name": "str", "category": "str", "latitude": float, "longitude": float})
+        return cls(
+            hours=hours[order],
+            user=user[order],
+            venue=venue[order],
+            offset_hours=offsets[order].astype(np.float32),
+            users=users.rename("user"),
+            venues=known.fillna(VENUE_COLUMNS).rename_axis("venue"),
+            friends=pd.DataFrame(columns=["user", "friend"], dtype="str") if friends is None else friends,
+            calendar=calendar,
+            **{"start_hours": float(hours.min()), "end_hours": float(hours.max()), **fields},
+        )
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def __repr__(self) -> str:
+        return f"<Checkins: {len(self):,} of {len(self.users):,} users at {len(self.venues):,} venues>"
+
+    @cached_property
+    def categories(self) -> pd.Index:
+        """Category names. Venues without one make up a category named ""."""
+        return pd.Index(self.venues["category"].unique(), name="category")
+
+    @cached_property
+    def venue_category(self) -> np.ndarray:
+        return self.categories.get_indexer(self.venues["category"]).astype(np.int32)
+
+    @cached_property
+    def category(self) -> np.ndarray:
+        """Each check-in's position in `categories`."""
+        return self.venue_category[self.venue]
+
+    @property
+    def has_categories(self) -> bool:
+        return bool((self.categories != "").any())
+
+    @property
+    def has_coordinates(self) -> bool:
+        return bool(self.venues["latitude"].notna().any())
+
+    @cached_property
+    def venue_labels(self) -> pd.Series:
+        """By venue id: its name, or the id where it has none."""
+        return self.venues["name"].where(self.venues["name"] != "", self.venues.index)
+
+    @cached_property
+    def user_counts(self) -> np.ndarray:
+        return np.bincount(self.user, minlength=len(self.users))
+
+    @cached_property
+    def links(self) -> np.ndarray:
+        """Rows of (source, target) positions in `users`: each way that a friend can influence a user."""
+        pairs = np.column_stack([self.users.get_indexer(self.friends[role]) for role in ("friend", "user")])
+        pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
+        if not self.directed:
+            pairs = np.vstack([pairs, pairs[:, ::-1]])
+        target, source = np.divmod(np.unique(pairs[:, 1] * len(self.users) + pairs[:, 0]), len(self.users))
+        return np.column_stack([source, target]).astype(np.int32)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The check-ins as ``user``, ``time`` (``hours`` where there is no calendar) and ``venue``."""
+        time_column = "time" if self.calendar.dated else "hours"
+        times = self.calendar.to_times(self.hours)
+        return pd.DataFrame({"user": self.users[self.user], time_column: times, "venue": self.venues.index[self.venue]})
+
+    def select(self, rows: slice | np.ndarray, **changes: Any) -> Self:
+        """Some of the check-ins, with the same lists of users, venues and friends."""
+        columns = {name: getattr(self, name)[rows] for name in ("hours", "user", "venue", "offset_hours")}
+        return replace(self, **columns, **changes)
+
+    def split(self, test_days: float | None = None, test_fraction: float | None = None) -> tuple[Self, Self]:
+        """Cut at one time for everyone, into training and test parts that both keep the list of venues.
+
+        Give the last `test_days`, or the last `test_fraction` of the check-ins (0.2 if neither).
+        """
+        if test_days is not None and test_fraction is not None:
+            raise InputError("Both test_days and test_fraction were given. Give one of them.")
+        if test_days is not None:
+            if not test_days > 0:
+                raise InputError(f"The test period is {test_days} days. Give a number above 0.")
+            cut_hours = self.end_hours - 24 * test_days
+        else:
+            fraction = 0.2 if test_fraction is None else test_fraction
+            if not 0 < fraction < 1:
+                raise InputError(f"The test fraction is {fraction}. Give a number between 0 and 1.")
+            cut_hours = float(self.hours[min(round(len(self) * (1 - fraction)), len(self) - 1)])
+        cut = int(np.searchsorted(self.hours, cut_hours))
+        if cut in (0, len(self)):
+            part, change = ("train on", "shorter") if cut == 0 else ("test on", "longer")
+            days = (self.end_hours - self.start_hours) / 24
+            raise InputError(f"No check-ins are left to {part}: the data spans {days:.1f} days. Choose a {change} test.")
+        return self.select(slice(cut), end_hours=cut_hours), self.select(slice(cut, None), start_hours=cut_hours)
+
+
+def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
+    """The order by time, user and venue. Only tied times pay for the sort on three keys."""
+    order = np.argsort(hours)
+    same_as_next = np.diff(hours[order]) == 0
+    tied = np.flatnonzero(np.append(same_as_next, False) | np.append(False, same_as_next))
+    rows = order[tied]
+    order[tied] = rows[np.lexsort((venue[rows], user[rows], hours[rows]))]
+    return order
+
+
+def _sorted_codes(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    codes, uniques = pd.factorize(ids)
+    names, order = pd.Index(uniques).astype("str").sort_values(return_indexer=True)
+    return np.argsort(order).astype(np.int32)[codes], names
