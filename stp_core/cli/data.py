@@ -1,0 +1,129 @@
+"""The options that every command reads its data with, and the commands `inspect` and `convert`."""
+
+import functools
+import json
+import re
+from collections.abc import Callable
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stp_core.errors import InputError
+
+if TYPE_CHECKING:
+    from stp_core.checkins import Checkins
+
+Command = Callable[..., None]
+
+_DATA_HELP = "A file of check-ins, or a folder written by convert or simulate."
+_DroppedFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the dropped rows here, as CSV.")]
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would act on."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def _load(
+    source: Path,
+    *,
+    friends: Annotated[Path | None, typer.Option(metavar="FILE", help="Pairs of users who are friends.")] = None,
+    venues: Annotated[Path | None, typer.Option(metavar="FILE", help="Venue names, categories, coordinates.")] = None,
+    directed: Annotated[bool, typer.Option("--directed", help="The friend influences the user, not both.")] = False,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as America/New_York.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=NAME", help="Which column is which, such as user=pessoa.")
+    ] = None,
+    day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2015.")] = None,
+    merge_repeats: Annotated[
+        bool, typer.Option("--merge-repeats", help="Count rapid repeats at a venue as one check-in.")
+    ] = False,
+) -> "Checkins":
+    from stp_core.reading import read_checkins
+
+    columns = {}
+    for pair in column or []:
+        role, equals, name = pair.partition("=")
+        if not equals:
+            raise InputError(f"Cannot read --column {pair}. Write it as ROLE=NAME, such as user=pessoa.")
+        columns[role.strip().lower()] = name
+    return read_checkins(
+        source,
+        friends=friends,
+        venues=venues,
+        timezone=timezone,
+        columns=columns,
+        directed=directed or None,
+        day_first=day_first,
+        merge_repeats=merge_repeats,
+    )
+
+
+def takes_data(command: Command | None = None, *, notes: bool = True) -> Any:
+    """Give a command the reading options, and hand it loaded check-ins. Use as `@takes_data`.
+
+    The command's own parameter says how the data is named: ``data: "Checkins"`` is the argument DATA,
+    ``data: "Checkins | None" = None`` an optional one, and ``history: "Checkins | None" = None`` is ``--history``.
+    The reader's notes go to standard error, unless `notes` is false.
+    """
+    if command is None:
+        return functools.partial(takes_data, notes=notes)
+    own = dict(signature(command).parameters)
+    key = "data" if "data" in own else "history"
+    declare = typer.Argument if key == "data" else typer.Option
+    help_text = _DATA_HELP if key == "data" else "Check-ins to predict from, in place of the training data."
+    own[key] = own[key].replace(annotation=Annotated[Path | None, declare(metavar="DATA", help=help_text)])
+    _, *options = signature(_load).parameters.values()
+
+    @functools.wraps(command)
+    def with_data(**arguments: Any) -> None:
+        reading = {option.name: arguments.pop(option.name) for option in options}
+        if arguments[key] is not None:
+            arguments[key] = _load(arguments[key], **reading)
+            for note in arguments[key].notes if notes else ():
+                typer.echo(f"Note: {printable(note)}", err=True)
+        elif given := [option.name for option in options if reading[option.name] not in (option.default, [])]:
+            wanted = "DATA" if key == "data" else "--history"
+            raise InputError(f"--{given[0].replace('_', '-')} says how to read {wanted}. Give {wanted} too.")
+        command(**arguments)
+
+    parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in (*own.values(), *options)]
+    with_data.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_data.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_data
+
+
+@takes_data(notes=False)
+def inspect(
+    data: "Checkins",
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    dropped: _DroppedFile = None,
+) -> None:
+    """Say what was read, and what looks wrong."""
+    from stp_core.reading.summary import describe, summarize
+
+    _write_dropped(data, dropped)
+    typer.echo(json.dumps(summarize(data), indent=2) if as_json else printable(describe(data)))
+
+
+@takes_data
+def convert(
+    data: "Checkins",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    dropped: _DroppedFile = None,
+) -> None:
+    """Write check-ins as a clean data folder."""
+    from stp_core.reading.folder import write_folder
+
+    _write_dropped(data, dropped)
+    write_folder(data, out)
+    typer.echo(f"Wrote {len(data):,} check-ins to {out}.", err=True)
+
+
+def _write_dropped(data: "Checkins", path: Path | None) -> None:
+    from stp_core.writing import csv_bytes, write_bytes
+
+    if path is not None:
+        write_bytes(path, csv_bytes(data.dropped))

@@ -1,0 +1,84 @@
+"""The .mat files published with the paper: numbered users and venues, hours with no calendar."""
+
+import io
+import struct
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stp_core import limits
+from stp_core.calendar import Calendar
+from stp_core.checkins import Checkins
+from stp_core.errors import InputError
+
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+
+
+def read_matlab(content: bytes, name: str) -> Checkins:
+    """Read ``events`` (a matrix or a struct) and the adjacency matrix, where a[i, j] means that i influences j."""
+    from scipy import io as matlab_io
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{name} is in MATLAB's 7.3 format. Save it again with save(..., '-v7').")
+    with limits.damage_reported(name, "a MATLAB file of check-ins (events: user, hours, category, venue)"):
+        _check_unpacked_size(content, name)
+        variables = matlab_io.loadmat(io.BytesIO(content), simplify_cells=True)
+        events, model = variables["events"], variables.get("model", {})
+        if isinstance(events, dict):
+            events = np.column_stack([events[key] for key in ("nodes", "times", "categories", "locations")])
+        events = np.atleast_2d(events).astype(float)
+        limits.check_shape(*events.shape, name)  # type: ignore[call-arg]
+        user, hours, category, number = events.T
+        if not np.isfinite(events).all() or (hours < 0).any() or (events[:, [0, 2, 3]] % 1).any():
+            raise InputError(f"{name} has events that are not (user, hours from 0, category, venue). Mend them.")
+        # A venue's number is unique only within its category.
+        venue = _ids(category) + "-" + _ids(number)
+        venues = pd.DataFrame({"category": _ids(category)}).set_index(venue)
+        friends, directed = _friends(variables.get("adjacency_matrix", model.get("a")))
+        simulated = "mu" in model  # Only a simulation knows its true rates.
+        return Checkins.from_table(
+            pd.DataFrame({"user": _ids(user), "hours": hours, "venue": venue}),
+            Calendar(),
+            venues[~venues.index.duplicated()],
+            friends,
+            start_hours=0.0,
+            directed=directed,
+            simulated=simulated,
+            defaults=_true_settings(model) if simulated else {},
+            notes=("Times are hours from the start, with no calendar: hour 0 need not be midnight.",),
+        )
+
+
+def _check_unpacked_size(content: bytes, name: str) -> None:
+    byte_order = "<" if content[126:_HEADER_BYTES] == b"IM" else ">"
+    position, total = _HEADER_BYTES, 0
+    while position + 8 <= len(content):
+        kind, size = struct.unpack_from(byte_order + "II", content, position)
+        body = memoryview(content)[position + 8 : position + 8 + size]
+        total += limits.inflated_size(body, name, limits.MAX_DOCUMENT_MB) if kind == _COMPRESSED else len(body)
+        limits.check_size(total, name, limits.MAX_DOCUMENT_MB)
+        position += 8 + size
+
+
+def _ids(numbers: np.ndarray) -> pd.Series:
+    return pd.Series(numbers.astype(np.int64)).astype("str")
+
+
+def _friends(adjacency: Any) -> tuple[pd.DataFrame | None, bool]:
+    from scipy import sparse
+
+    if adjacency is None:
+        return None, False
+    linked = sparse.csc_array(adjacency)
+    linked.check_format(full_check=True)  # Compiled code trusts the stored positions.
+    linked = linked != 0
+    directed = bool((linked != linked.T).nnz)
+    source, target = linked.nonzero()
+    keep = source != target if directed else source > target
+    return pd.DataFrame({"user": _ids(target[keep] + 1), "friend": _ids(source[keep] + 1)}), directed
+
+
+def _true_settings(model: dict[str, Any]) -> dict[str, Any]:
+    return {"model": "paper", "period_hours": float(model["w"]), "sigma_hours": float(model["sigma_gaussian"])}
