@@ -29,9 +29,13 @@ def read_matlab(content: bytes, name: str) -> Checkins:
         if isinstance(events, dict):
             events = np.column_stack([events[key] for key in ("nodes", "times", "categories", "locations")])
         events = np.atleast_2d(events).astype(float)
-        limits.check_shape(*events.shape, name)  # type: ignore[call-arg]
+        limits.check_shape(*events.shape, name)
         user, hours, category, number = events.T
-        if not np.isfinite(events).all() or (hours < 0).any() or (events[:, [0, 2, 3]] % 1).any():
+        if (
+            not np.isfinite(events).all()
+            or not ((hours >= 0) & (hours < 1e7)).all()
+            or (events[:, [0, 2, 3]] % 1).any()
+        ):
             raise InputError(f"{name} has events that are not (user, hours from 0, category, venue). Mend them.")
         # A venue's number is unique only within its category.
         venue = _ids(category) + "-" + _ids(number)

@@ -1,0 +1,100 @@
+"""The data folder: clean CSV files, and a manifest for what they cannot say."""
+
+import json
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stp_core import limits
+from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar
+from stp_core.checkins import VENUE_COLUMNS, Checkins
+from stp_core.errors import InputError
+from stp_core.reading.sources import MANIFEST, File
+from stp_core.reading.times import as_duration
+from stp_core.reading.zones import offset_text, zone_name
+from stp_core.writing import csv_bytes, staged
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """What dataset.json holds, beside its format version. `dated`, `absolute` and `timezone` are the calendar."""
+
+    dated: bool = True
+    absolute: bool = False
+    timezone: str | None = None
+    directed: bool = False
+    simulated: bool = False
+    start_hours: float = math.inf
+    end_hours: float = -math.inf
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.dated, self.absolute, self.timezone)
+
+
+def write_folder(data: Checkins, folder: str | os.PathLike[str]) -> None:
+    """Write a data folder, whole or not at all. Other files in the folder stay."""
+    manifest = Manifest(
+        **asdict(data.calendar),
+        directed=bool(data.directed),
+        simulated=bool(data.simulated),
+        start_hours=float(data.start_hours),
+        end_hours=float(data.end_hours),
+        defaults=data.defaults,
+    )
+    when = {"time": _iso_times(data)} if data.calendar.dated else {"hours": data.hours}
+    tables = {
+        "checkins.csv": pd.DataFrame({"user": data.users[data.user], **when, "venue": data.venues.index[data.venue]}),
+        "venues.csv": data.venues[list(VENUE_COLUMNS)].rename_axis("venue").reset_index(),
+        "friends.csv": data.friends[["user", "friend"]],
+    }
+    with staged(folder) as path:
+        path.mkdir()
+        for name, table in tables.items():
+            (path / name).write_bytes(csv_bytes(table))
+        about = {"format_version": FORMAT_VERSION, **asdict(manifest)}
+        (path / MANIFEST).write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
+
+
+def read_manifest(file: File) -> Manifest:
+    about = limits.read_json(file.parts[0], file.name)
+    damaged = InputError(f"{file.name} is damaged. Write the folder again, or remove that file.")
+    if not isinstance(about, dict) or not isinstance(about.get("format_version"), int):
+        raise damaged
+    if about["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"This data folder has format version {about['format_version']}, which is newer than this STP reads "
+            f"({FORMAT_VERSION}). Upgrade STP."
+        )
+    fields = {}
+    for key, default in asdict(Manifest()).items():
+        value = fields[key] = about.get(key, default)
+        if key == "timezone":
+            fields[key] = value if value is None else zone_name(value)
+        elif isinstance(default, float):
+            if key in about and not (isinstance(value, int | float) and abs(value) < 1e7):
+                raise damaged
+        elif not isinstance(value, type(default)):
+            raise damaged
+    return Manifest(**fields)
+
+
+def _iso_times(data: Checkins) -> pd.Series:
+    """Each check-in on its own local clock, so that data from several zones keeps its hours of day."""
+    instants = np.rint(data.hours * MICROSECONDS_PER_HOUR).astype("datetime64[us]")
+    codes, offsets = pd.factorize(np.rint(data.offset_hours.astype(float) * 60) / 60)
+    readings = instants + as_duration(offsets)[codes]
+    if not (readings.view(np.int64) % 10**6).any():
+        readings = readings.astype("datetime64[s]")
+    text = pd.Series(pa.array(readings).cast(pa.large_string()), dtype="str").str.replace(" ", "T")
+    if not data.calendar.absolute:
+        return text
+    return text + (pd.array([offset_text(o) for o in offsets], dtype="str")[codes] if data.calendar.timezone else "Z")

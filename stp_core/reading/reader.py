@@ -1,0 +1,130 @@
+"""The steps of reading, in order."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stp_core.checkins import VENUE_COLUMNS, Checkins
+from stp_core.reading import health
+from stp_core.reading.columns import chosen_columns, settle_roles
+from stp_core.reading.documents import from_frame
+from stp_core.reading.folder import Manifest, read_manifest
+from stp_core.reading.matlab import read_matlab
+from stp_core.reading.outages import find_outages
+from stp_core.reading.rows import parse_rows, place_rows, refuse_if_empty, without_repeats
+from stp_core.reading.side_files import add_venues, read_friends
+from stp_core.reading.sources import File, Opened, Source, open_source, read_table
+from stp_core.reading.venues import describe_venues
+from stp_core.reading.zones import zone_name
+
+
+def read_checkins(
+    source: Source,
+    friends: Source | None = None,
+    venues: Source | None = None,
+    timezone: str | None = None,
+    columns: Mapping[str, object] | None = None,
+    directed: bool | None = None,
+    day_first: bool | None = None,
+    merge_repeats: bool = False,
+) -> Checkins:
+    """Read check-ins. What was assumed, mended or dropped is in the result's `notes` and `dropped`.
+
+    Parameters
+    ----------
+    source : path, open binary file or DataFrame
+        Delimited text, xlsx, JSON, Parquet or .mat, perhaps in gzip or zip; or a data folder.
+    friends, venues : path, open binary file or DataFrame, optional
+        Pairs of users; and venues' names, categories and coordinates. Each replaces the source's own.
+    timezone : str, optional
+        Such as ``America/New_York``. By default, from offsets in the data, or else from the coordinates.
+    columns : dict, optional
+        Column names, or numbers from 1, by role: ``{"user": "pessoa", "venues.name": 2}``. "" turns a role off.
+    directed : bool, optional
+        A friend can influence the user, but not the reverse. By default links are mutual, unless the source says.
+    day_first : bool, optional
+        How to read 01/02/2015, where no date in the file settles it.
+    merge_repeats : bool
+        Drop a check-in that follows the same user's at the same venue within 10 minutes.
+
+    Raises
+    ------
+    InputError
+        With the cause and the remedy. It is a `ChoiceNeededError` where `columns` or `day_first` would settle it.
+    """
+    zone = zone_name(timezone) if timezone else None
+    opened = open_source(source)
+    if friends is not None:
+        opened.friends = open_source(friends).main
+    if venues is not None:
+        opened.venues = open_source(venues).main
+    if isinstance(opened.main, File) and opened.main.is_matlab:
+        data = _from_matlab(opened.main, opened.venues, columns, merge_repeats)
+    else:
+        data = _from_table(opened, zone, columns, day_first, merge_repeats)
+
+    notes = list(data.notes)
+    if zone and not data.calendar.dated:
+        notes.append(f"The time zone {zone} was not used, because the data has no calendar.")
+    if directed is not None:
+        data = replace(data, directed=bool(directed))
+    elif friends is not None:
+        data = replace(data, directed=False)
+    if opened.friends is not None:
+        pairs = read_friends(opened.friends, data.users, data.directed, columns, notes)
+        data = replace(data, friends=pairs)
+    if not data.simulated:
+        data = replace(data, outages=find_outages(data.hours))
+    return replace(data, notes=(*notes, *health.whole_set_notes(data)))
+
+
+def _from_table(
+    opened: Opened, zone: str | None, columns: Mapping[str, object] | None, day_first: bool | None, merge: bool
+) -> Checkins:
+    # What we wrote ourselves was cleaned then, and must come back row for row.
+    trusted = opened.manifest is not None
+    manifest = read_manifest(opened.manifest) if opened.manifest else Manifest()
+    chosen = chosen_columns(columns, "checkins")
+    table = read_table(opened.main, chosen.values())
+    refuse_if_empty(table)
+    roles = settle_roles(table, "checkins", chosen)
+    rows = parse_rows(table, roles, day_first, trusted)
+    venues = describe_venues(table, roles.columns, rows.kept, rows.venue, rows.points)
+    if opened.venues is not None:
+        venues = add_venues(venues, opened.venues, columns, table.notes)
+    placed = place_rows(table, rows, roles.columns, venues, zone, manifest.timezone)
+    checkins = without_repeats(table, rows, placed, merge, trusted)
+    notes, dropped = (*table.dropped_notes(), *table.notes), table.dropped_rows()
+    del table, rows  # A large file's text is most of the memory in use.
+
+    start, end = checkins["hours"].iloc[[0, -1]]
+    if placed.calendar.absolute == manifest.absolute and placed.calendar.dated == manifest.dated:
+        start, end = min(start, manifest.start_hours), max(end, manifest.end_hours)
+    return Checkins.from_table(
+        checkins,
+        placed.calendar,
+        venues,
+        start_hours=float(start),
+        end_hours=float(end),
+        directed=manifest.directed,
+        simulated=manifest.simulated,
+        defaults=manifest.defaults,
+        notes=notes,
+        dropped=dropped,
+    )
+
+
+def _from_matlab(
+    file: File, venues: File | pd.DataFrame | None, columns: Mapping[str, object] | None, merge: bool
+) -> Checkins:
+    data = read_matlab(file.parts[0], file.name)
+    notes = list(data.notes)
+    if venues is not None:
+        data = replace(data, venues=add_venues(data.venues, venues, columns, notes).fillna(VENUE_COLUMNS))
+    rapid = health.rapid_repeats(data.hours, data.user, data.venue)
+    table = from_frame(data.to_frame(), file.name)
+    health.report_rapid_repeats(table, np.flatnonzero(rapid), merge)
+    notes += table.dropped_notes() + table.notes
+    return data.select(~rapid if merge else slice(None), notes=tuple(notes), dropped=table.dropped_rows())

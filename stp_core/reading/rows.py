@@ -1,0 +1,154 @@
+"""From a table's rows to check-ins: what is kept, what is dropped and why."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stp_core.calendar import Calendar
+from stp_core.checkins import time_order
+from stp_core.errors import InputError
+from stp_core.reading import health
+from stp_core.reading.columns import Roles
+from stp_core.reading.layouts import plain
+from stp_core.reading.table import Table
+from stp_core.reading.times import Times, read_times
+from stp_core.reading.values import ROUNDED_ID, read_labels, read_numbers, rows_matching
+from stp_core.reading.venues import read_coordinates, venues_from_points
+from stp_core.reading.zones import Placed, place_times, read_zone_column, zones_at
+
+_ONLY_USER = "me"
+_MAX_HOURS = 1e7
+
+
+@dataclass
+class Rows:
+    """A table's columns, parsed. `kept` holds the positions of the rows still in."""
+
+    kept: np.ndarray
+    user: pd.Categorical
+    venue: pd.Categorical
+    points: np.ndarray | None
+    when: Times | np.ndarray  # An array holds hours with no calendar.
+
+
+def parse_rows(table: Table, roles: Roles, day_first: bool | None, trusted: bool) -> Rows:
+    """Parse each column, and drop the rows that cannot be check-ins. A `trusted` table has no stray dates."""
+    columns = roles.columns
+    if roles.layout.personal:
+        visits = read_labels(table, columns["venue"]).codes >= 0 if "venue" in columns else np.ones(1, dtype=bool)
+        if not visits.all():
+            table.note("Not visits to a place, and so not read", np.flatnonzero(~visits))
+            table.cells = table.cells[visits]
+            refuse_if_empty(table)
+    user = read_labels(table, columns["user"]) if "user" in columns else _constant(_ONLY_USER, len(table.cells))
+    points = read_coordinates(table, columns)
+    venue = _read_venue_ids(table, roles, points)
+    when: Times | np.ndarray
+    if "hours" in columns:
+        when = read_numbers(table.cells[columns["hours"]])
+        no_time = ~(np.abs(when) < _MAX_HOURS)
+    else:
+        when = read_times(table, columns, day_first)
+        no_time = np.isnat(when.values)
+        if roles.layout.utc or any("utc" in plain(columns.get(role, "")) for role in ("time", "date")):
+            if not when.in_utc[~no_time].all():
+                table.notes.append("Times written with no zone were taken as UTC, as their heading or layout says.")
+            when.in_utc[:] = True
+
+    faults = {
+        "with no readable time": no_time,
+        "with no user": user.codes < 0,
+        "with no venue": venue.codes < 0,
+        "with a long id that was rounded (save ids as text)": (
+            rows_matching(user, ROUNDED_ID) | rows_matching(venue, ROUNDED_ID)
+        ),
+    }
+    readable = np.ones(len(table.cells), dtype=bool)
+    for reason, faulty in faults.items():
+        table.drop(reason, np.flatnonzero(readable & faulty))
+        readable &= ~faulty
+    table.refuse_if_unreadable(readable.sum(), "Mend those rows, or choose other columns with --column ROLE=NAME.")
+    kept = np.flatnonzero(readable)
+    if isinstance(when, Times) and not trusted:
+        stray = health.stray_dates(when.values[kept])
+        if stray.any():
+            year = when.values[kept[stray][0]].astype("datetime64[Y]")
+            table.drop(f"dated years from all the rest ({year})", kept[stray])
+            kept = kept[~stray]
+    return Rows(kept, user, venue, points, when)
+
+
+def refuse_if_empty(table: Table) -> None:
+    if table.cells.empty:
+        table.refuse_if_unreadable(0, "Save it again as CSV.")
+        raise InputError(f"{table.name} has no check-ins. Give a file with a row for each: user, time and venue.")
+
+
+def place_rows(
+    table: Table, rows: Rows, columns: Mapping[str, str], venues: pd.DataFrame, zone: str | None, saved_zone: str | None
+) -> Placed:
+    """The kept rows' hours. The zone is the caller's, else the data's own, else that of each venue."""
+    n_kept = len(rows.kept)
+    if not isinstance(rows.when, Times):
+        table.notes.append("Times are hours with no calendar: hour 0 need not be midnight.")
+        return Placed(rows.when[rows.kept], np.zeros(n_kept), np.zeros(n_kept, dtype=bool), Calendar())
+    times = rows.when.take(rows.kept)
+    if not times.in_utc.any() and not (times.values != times.values.astype("datetime64[D]")).any():
+        table.note(
+            "Dates with no time of day", rows.kept, "They count as midnight, so daily rhythms cannot be learned."
+        )
+    zones, origin = _constant(zone or saved_zone or times.zone, n_kept), "as given" if zone else "as the data says"
+    if "zone" in columns:
+        offsets, named = read_zone_column(table, columns["zone"])
+        times.offset_hours = np.where(np.isnan(offsets[rows.kept]), times.offset_hours, offsets[rows.kept])
+        if not zone and named[rows.kept].notna().any():
+            zones = named[rows.kept]
+    if not len(zones.categories):
+        by_venue = zones_at(venues["latitude"].to_numpy(), venues["longitude"].to_numpy())
+        zones, origin = by_venue[rows.venue.codes[rows.kept]], "going by the coordinates"
+    return place_times(table, rows.kept, times, zones, origin, given=bool(zone), main=zone or saved_zone)
+
+
+def without_repeats(table: Table, rows: Rows, placed: Placed, merge: bool, trusted: bool) -> pd.DataFrame:
+    """The check-ins in order of time. A `trusted` table keeps its exact repeats."""
+    user, venue = rows.user.codes[rows.kept], rows.venue.codes[rows.kept]
+    order = time_order(placed.hours, user, venue)
+    # Equal times at a clock change may be an hour apart.
+    candidates = order[~placed.at_clock_change[order]] if placed.at_clock_change.any() else order
+    if not trusted and len(candidates):
+        repeats = candidates[health.exact_repeats(placed.hours[candidates], user[candidates], venue[candidates])]
+        table.drop("repeating another's user, time and venue", rows.kept[repeats])
+        order = order[~np.isin(order, repeats, kind="table")] if len(repeats) else order
+    checkins = pd.DataFrame(
+        {
+            "user": rows.user[rows.kept[order]],
+            "hours": placed.hours[order],
+            "venue": rows.venue[rows.kept[order]],
+            "offset_hours": placed.offset_hours[order],
+        },
+        index=rows.kept[order],
+        copy=False,
+    )
+    rapid = health.rapid_repeats(checkins["hours"].to_numpy(), user[order], venue[order])
+    health.report_rapid_repeats(table, rows.kept[order[rapid]], merge)
+    return checkins[~rapid] if merge else checkins
+
+
+def _read_venue_ids(table: Table, roles: Roles, points: np.ndarray | None) -> pd.Categorical:
+    if "venue" not in roles.columns:
+        assert points is not None  # The roles are not settled without one or the other.
+        table.notes.append("There is no venue column, so each distinct position is a venue.")
+        return venues_from_points(points)
+    venue = read_labels(table, roles.columns["venue"])
+    if roles.layout.unclustered and points is not None and (venue.codes < 0).any():
+        table.note("With no venue id, so the position is the venue", np.flatnonzero(venue.codes < 0))
+        return pd.Categorical(
+            pd.Series(venue).astype("str").fillna(pd.Series(venues_from_points(points)).astype("str"))
+        )
+    return venue
+
+
+def _constant(label: str | None, n_rows: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.full(n_rows, 0 if label else -1, dtype=np.int8), [label] if label else [])
