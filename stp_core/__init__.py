@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins as Checkins
     from stp_core.errors import InputError as InputError
+    from stp_core.models.fitting import FitStep as FitStep
+    from stp_core.models.fitting import fit as fit
+    from stp_core.models.model import Model as Model
+    from stp_core.models.model import load as load
     from stp_core.reading import read_checkins as read_checkins
+    from stp_core.simulation.synthetic import Simulation as Simulation
+    from stp_core.simulation.synthetic import simulate as simulate
 
 __version__ = "0.1.0"
 
@@ -17,6 +23,12 @@ __version__ = "0.1.0"
 _MODULES = {
     "Checkins": "checkins",
     "InputError": "errors",
+    "FitStep": "models.fitting",
+    "fit": "models.fitting",
+    "Model": "models.model",
+    "load": "models.model",
+    "Simulation": "simulation.synthetic",
+    "simulate": "simulation.synthetic",
     "read_checkins": "reading",
 }
 __all__ = sorted(_MODULES)

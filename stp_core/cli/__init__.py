@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from stp_core.cli import data
+from stp_core.cli import data, models
 from stp_core.errors import InputError
 
 app = typer.Typer(
@@ -16,6 +16,10 @@ app = typer.Typer(
 )
 app.command()(data.inspect)
 app.command()(data.convert)
+app.command()(models.simulate)
+app.command()(models.fit)
+app.command()(models.export)
+app.add_typer(models.predict, name="predict")
 
 
 def run(app: typer.Typer) -> None:

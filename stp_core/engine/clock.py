@@ -1,0 +1,62 @@
+"""The activity clock, which ticks as fast as everyone is busy at that local hour and stands still in an outage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stp_core.engine.history import History
+
+
+@dataclass(frozen=True, eq=False)
+class Rhythm:
+    """What the time half takes from the training data as a whole.
+
+    Attributes
+    ----------
+    activity : ndarray of shape (24,)
+        How busy each local hour of the day is; the mean is 1.
+    category_shares : ndarray of shape (n_categories,)
+        Each category's share of the check-ins, never 0.
+    """
+
+    activity: np.ndarray
+    category_shares: np.ndarray
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        local_hour = np.floor(history.events["hours"] + history.offset_after).astype(np.int64) % 24
+        counts = np.bincount(local_hour, minlength=24) + 5.0  # so that a few check-ins make no rhythm
+        categories = np.bincount(history.events["category"], minlength=history.n_categories) + 1.0
+        return cls(counts / counts.mean(), categories / categories.sum())
+
+    def grown(self, n_categories: int) -> "Rhythm":
+        """New categories are as rare as the rarest."""
+        extra = n_categories - len(self.category_shares)
+        return Rhythm(self.activity, np.append(self.category_shares, np.full(extra, self.category_shares.min())))
+
+    @cached_property
+    def _ticks_by_hour(self) -> np.ndarray:
+        return np.append(0.0, np.cumsum(self.activity))
+
+    def speed(self, local_hours: np.ndarray) -> np.ndarray:
+        return self.activity[np.floor(local_hours).astype(np.int64) % 24]
+
+    def ticks(self, local_hours: np.ndarray) -> np.ndarray:
+        """The clock's reading with no outages. It gains 24 a day."""
+        whole = np.floor(local_hours)
+        hour = whole.astype(np.int64) % 24
+        return whole - hour + self._ticks_by_hour[hour] + (local_hours - whole) * self.activity[hour]
+
+    def local_hours_at(self, ticks: np.ndarray) -> np.ndarray:
+        within = ticks % 24
+        return ticks - within + np.interp(within, self._ticks_by_hour, np.arange(25.0))
+
+    def observed_ticks(
+        self, hours: np.ndarray, offsets: np.ndarray, outages: tuple[tuple[float, float], ...]
+    ) -> np.ndarray:
+        ticks = self.ticks(hours + offsets)
+        for start, end in outages:
+            ticks -= self.ticks(np.clip(hours, start, end) + offsets) - self.ticks(start + offsets)
+        return ticks

@@ -1,0 +1,58 @@
+"""How loops are compiled, and the array helpers that they share.
+
+numba's cache misses edits to a callee in another file, so kernels that call each other stay in one file.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+# No reference counting: kernels allocate nothing, and counting dominates calls that pass many arrays.
+# No parallel=True: one of numba's threading layers aborts when two fits run at once.
+_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "_nrt": False, "error_model": "numpy"}
+kernel: Any = njit(**_OPTIONS)
+inline: Any = njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class Entries(NamedTuple):
+    """One cue's values. Row i holds ``slot[ptr[i]:ptr[i + 1]]``: which source or category each value is for."""
+
+    ptr: np.ndarray
+    slot: np.ndarray
+    value: np.ndarray
+
+    @classmethod
+    def one_a_row(cls, values: np.ndarray) -> "Entries":
+        return cls(np.arange(len(values) + 1), np.zeros(len(values), np.uint16), values)
+
+    @property
+    def row(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.ptr) - 1), np.diff(self.ptr))
+
+
+def pointers(sizes: np.ndarray) -> np.ndarray:
+    """Where each of a run of groups starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def positions_within(sizes: np.ndarray) -> np.ndarray:
+    """0, 1, … counted afresh in each group."""
+    ptr = pointers(sizes)
+    return np.arange(ptr[-1]) - np.repeat(ptr[:-1], sizes)
+
+
+def group_by(keys: np.ndarray, n_groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """A stable sort by key in linear time: the groups' pointers, and the order."""
+    keys = np.array(keys, dtype=np.int32)
+    ptr = pointers(np.bincount(keys, minlength=n_groups))
+    order = np.empty(len(keys), np.int64)
+    _place_in_groups(keys, ptr[:-1].copy(), order)
+    return ptr, order
+
+
+@kernel
+def _place_in_groups(keys: np.ndarray, cursor: np.ndarray, order: np.ndarray) -> None:
+    for i in range(len(keys)):
+        order[cursor[keys[i]]] = i
+        cursor[keys[i]] += 1

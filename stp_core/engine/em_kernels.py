@@ -1,0 +1,152 @@
+"""The compiled E- and M-steps, one user at a time.
+
+With z fixed, and each −log B replaced by its tangent, the objective is bounded below by Σ Z log w − R w plus the
+priors. Maximising that over the personal factors and then over the shared ones never lowers the objective, and takes
+one pass over the data.
+"""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from stp_core.engine.compiled import Entries, inline, kernel
+from stp_core.engine.design import Design
+
+# Without a prior, factors run to 0 or to infinity.
+SMALLEST, LARGEST = 1e-30, 1e30
+
+
+class Tally(NamedTuple):
+    """Z (check-ins explained) and R (exposure), by personal and by shared factor, and one user's scratch."""
+
+    personal_z: np.ndarray
+    personal_r: np.ndarray
+    shared_z: np.ndarray
+    shared_r: np.ndarray
+    weight: np.ndarray
+    term_z: np.ndarray
+    term_r: np.ndarray
+
+    @classmethod
+    def empty(cls, design: Design, shared: np.ndarray, n_personal: int) -> "Tally":
+        scratch = np.empty((3, shared.shape[1], np.diff(design.term_ptr).max()))
+        return cls(np.zeros(n_personal), np.zeros(n_personal), np.zeros_like(shared), np.zeros_like(shared), *scratch)
+
+
+@inline
+def _share_out(entries: Entries, row: int, weight: np.ndarray, sums: np.ndarray) -> float:
+    """The row's weighted sum; each value over that sum is added to `sums`."""
+    first, stop = np.uint64(entries.ptr[row]), np.uint64(entries.ptr[row + 1])
+    term, value = entries.slot, entries.value
+    # Two running sums, so that each addition need not wait for the one before.
+    even, odd, j = 0.0, 0.0, first
+    while j + np.uint64(1) < stop:
+        even += weight[term[j]] * value[j]
+        odd += weight[term[j + np.uint64(1)]] * value[j + np.uint64(1)]
+        j += np.uint64(2)
+    total = even + odd + (weight[term[j]] * value[j] if j < stop else 0.0)
+    inverse = 1 / total
+    for j in range(first, stop):
+        sums[term[j]] += value[j] * inverse
+    return total
+
+
+@kernel
+def _update_user(
+    design: Design, user: int, shared: np.ndarray, prior: np.ndarray, personal: np.ndarray, tally: Tally
+) -> float:
+    """One EM step for a user's personal factors, in place. Returns their log-likelihood before it."""
+    terms = slice(design.term_ptr[user], design.term_ptr[user + 1])
+    cue, factor, exposure = design.term_cue[terms], design.term_personal[terms], design.exposure[terms]
+    n_levels, log_likelihood = shared.shape[1], 0.0
+    for t in range(len(cue)):
+        tally.personal_z[factor[t]] = tally.personal_r[factor[t]] = 0.0
+        for level in range(n_levels):
+            tally.weight[level, t] = shared[cue[t], level] * personal[factor[t]]
+            tally.term_z[level, t], tally.term_r[level, t] = 0.0, exposure[t]
+        log_likelihood -= tally.weight[0, t] * exposure[t]
+
+    for row in range(design.row_ptr[user], design.row_ptr[user + 1]):
+        level = design.row_level[row]
+        likelihood = _share_out(design.chosen, row, tally.weight[level], tally.term_z[level])
+        if len(design.offered.value):
+            likelihood /= _share_out(design.offered, row, tally.weight[level], tally.term_r[level])
+        log_likelihood += log(likelihood)
+
+    for t in range(len(cue)):
+        for level in range(n_levels):
+            z = tally.term_z[level, t] * tally.weight[level, t]
+            tally.shared_z[cue[t], level] += z
+            tally.personal_z[factor[t]] += z
+            tally.personal_r[factor[t]] += tally.term_r[level, t] * shared[cue[t], level]
+    for t in range(len(cue)):
+        p = factor[t]
+        updated = (tally.personal_z[p] + prior[p]) / (tally.personal_r[p] + prior[p]) if tally.personal_r[p] else 1.0
+        personal[p] = min(max(updated, SMALLEST), LARGEST)
+        for level in range(n_levels):
+            tally.shared_r[cue[t], level] += tally.term_r[level, t] * personal[p]
+    return log_likelihood
+
+
+@kernel
+def update_users(
+    design: Design, shared: np.ndarray, prior: np.ndarray, personal: np.ndarray, tally: Tally, out: np.ndarray
+) -> None:
+    for user in range(len(out)):
+        out[user] = _update_user(design, user, shared, prior, personal, tally)
+
+
+@kernel
+def _refit(
+    design: Design,
+    user: int,
+    shared: np.ndarray,
+    prior: np.ndarray,
+    personal: np.ndarray,
+    tally: Tally,
+    factors: np.ndarray,
+    held: int,
+    enough: float,
+) -> float:
+    """The user's best objective with one factor (if not −1) held at 1, or any value above `enough`."""
+    best = -np.inf
+    for _ in range(500):
+        if held >= 0:
+            personal[held] = 1.0
+        objective = 0.0
+        for p in factors:
+            objective += prior[p] * (log(personal[p]) - personal[p])
+        objective += _update_user(design, user, shared, prior, personal, tally)
+        if objective > enough or objective < best + 1e-3:
+            return objective
+        best = objective
+    return best
+
+
+@kernel
+def losses_when_held(
+    design: Design,
+    shared: np.ndarray,
+    prior: np.ndarray,
+    personal: np.ndarray,
+    tally: Tally,
+    by_user: tuple[np.ndarray, np.ndarray],
+    tested: np.ndarray,
+    fitted: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """For each tested factor, the objective its user loses when it is held at 1 and the rest are refitted."""
+    ptr, order = by_user
+    for user in range(len(ptr) - 1):
+        factors = order[ptr[user] : ptr[user + 1]]
+        best = _refit(design, user, shared, prior, personal, tally, factors, np.int64(-1), np.inf)
+        for p in factors:
+            fitted[p] = personal[p]
+        for held in factors:
+            if tested[held] and fitted[held] > 1:
+                # A loss under 0.25 is a p-value above 0.2: not worth pinning down.
+                loss = best - _refit(design, user, shared, prior, personal, tally, factors, held, best - 0.25)
+                out[held] = loss if loss > 0.25 else 0.0
+                for p in factors:
+                    personal[p] = fitted[p]

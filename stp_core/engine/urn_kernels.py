@@ -1,0 +1,375 @@
+"""The compiled sweep behind every venue cue.
+
+Each cue drops each check-in into one *urn*, which keeps a faded count for each venue. A moment draws from a few urns.
+`_filed_under` and `_drawn_from` say which, and are all that a new `Match` has to touch. Fitting, ranking, explaining
+and simulating then read the same urns.
+"""
+
+from math import ceil, cos, exp, floor, isnan, log, radians
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stp_core.engine.compiled import inline, kernel
+from stp_core.engine.cues import Match, Whose
+
+KM_PER_DEGREE = 111.2
+# A count this small is lost beside the uniform cue.
+NEGLIGIBLE = 1e-14
+# Counts are kept as of an urn's `as_of` time, and brought forward before they can overflow.
+_MOST_FADES = 200.0
+_NOTHING = -(2**62)
+
+CUE = np.dtype(
+    [(name, "i8") for name in ("whose", "match", "n_bins", "skips_last", "factor_start", "per_category", "cursor")]
+    + [(name, "f8") for name in ("fade_rate", "period", "sigma", "delay", "cell_km", "power", "damping")]
+)
+URN = np.dtype([("key", "u8"), ("start", "i8"), ("capacity", "i4"), ("size", "i4"), ("total", "f8"), ("as_of", "f8")])
+ITEM = np.dtype([("count", "f8"), ("venue", "i4")])
+LOOKUP = np.dtype([("key", "i8"), ("weight", "f8")])
+FOUND = np.dtype([("urn", "i8"), ("slot", "i8"), ("skipped", "i8"), ("scale", "f8"), ("total", "f8")])
+
+
+class Store(NamedTuple):
+    """`urns` is a hash table of urns; each urn is a hash table of venues within `items`."""
+
+    cues: np.ndarray
+    urns: np.ndarray
+    items: np.ndarray
+    used: np.ndarray
+    places: np.ndarray
+    link_ptr: np.ndarray
+    link_source: np.ndarray
+    watched: np.ndarray  # by `Whose` and user: whether their check-ins are needed
+    lookups: np.ndarray
+    found: np.ndarray
+    by_category: bool
+    closed: bool  # only urns that were opened beforehand are filled
+
+
+@inline
+def _mix(a: Any, b: Any) -> Any:
+    """A 64-bit hash of two integers, after SplitMix64."""
+    x = (np.uint64(a) ^ np.uint64(np.int64(b)) * np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(32))
+
+
+@inline
+def _column(cue: Any, place: Any, row: int) -> float:
+    return place.longitude * KM_PER_DEGREE / cue.cell_km * cos(radians((row + 0.5) * cue.cell_km / KM_PER_DEGREE))
+
+
+@inline
+def _spline(cells_away: float) -> float:
+    """The quadratic B-spline: smooth weights over three cells that sum to 1."""
+    return 0.75 - cells_away**2 if abs(cells_away) < 0.5 else 0.5 * (1.5 - abs(cells_away)) ** 2
+
+
+@inline
+def _filed_under(cue: Any, event: Any, places: np.ndarray) -> int:
+    """The urn that a check-in goes into."""
+    if cue.match == Match.ALL:
+        return 0
+    if cue.match == Match.SAME_PHASE:
+        return floor((event.hours + event.offset_hours) / cue.period * cue.n_bins) % cue.n_bins
+    if cue.match == Match.AFTER_SAME_VENUE:
+        return event.last
+    if cue.match == Match.AFTER_SAME_TWO:
+        return event.last * 2**31 + event.second_last
+    if cue.match == Match.AFTER_SAME_CATEGORY:
+        return places[event.last].category if event.last >= 0 else -1
+    if cue.match == Match.AT_LAST:
+        return event.venue
+    venue = event.last if cue.match == Match.AFTER_SAME_AREA else event.venue
+    if venue < 0 or isnan(places[venue].latitude):
+        return _NOTHING
+    row = floor(places[venue].latitude * KM_PER_DEGREE / cue.cell_km)
+    return row * 2**31 + floor(_column(cue, places[venue], row))
+
+
+@inline
+def _drawn_from(cue: Any, moment: Any, places: np.ndarray, out: np.ndarray) -> int:
+    """The urns that a moment draws from, with their weights; returns how many."""
+    if cue.match == Match.SAME_PHASE:
+        position = (moment.hours + moment.offset_hours) / cue.period * cue.n_bins
+        sigma_bins = cue.sigma / cue.period * cue.n_bins
+        n = min(2 * ceil(2.5 * sigma_bins), cue.n_bins)
+        for i in range(n):
+            bin_ = floor(position + 0.5 - n / 2) + i
+            out[i].key, out[i].weight = bin_ % cue.n_bins, exp(-0.5 * ((bin_ + 0.5 - position) / sigma_bins) ** 2)
+        return n
+    if cue.match < Match.AFTER_SAME_AREA or cue.match == Match.AT_LAST:
+        out[0].key = moment.last if cue.match == Match.AT_LAST else _filed_under(cue, moment, places)
+        out[0].weight = 1.0
+        return 1
+    venue = moment.home if cue.match == Match.NEAR_HOME else moment.last
+    if cue.match == Match.NEAR_SECOND:
+        venue = moment.second_last
+    if venue < 0 or isnan(places[venue].latitude):
+        return 0
+    y, n = places[venue].latitude * KM_PER_DEGREE / cue.cell_km, 0
+    for row in range(floor(y) - 1, floor(y) + 2):
+        x = _column(cue, places[venue], row)
+        for column in range(floor(x) - 1, floor(x) + 2):
+            out[n].key, out[n].weight = row * 2**31 + column, _spline(row + 0.5 - y) * _spline(column + 0.5 - x)
+            n += 1
+    return n
+
+
+@inline
+def _find_urn(urns: np.ndarray, k: int, owner: int, category: int, key: int, may_open: bool) -> int:
+    name = _mix(_mix(k + 1 + 256 * category, owner), key) | np.uint64(1)
+    mask = np.uint64(len(urns) - 1)
+    at = (name >> np.uint64(8)) & mask
+    while urns[at].key != name:
+        if urns[at].key == 0:
+            if not may_open:
+                return -1
+            urns[at].key = name
+            break
+        at = (at + np.uint64(1)) & mask
+    return np.int64(at)
+
+
+@inline
+def _find_item(items: np.ndarray, start: int, capacity: int, venue: int) -> Any:
+    """The venue's place in an urn, or the empty one (count 0) where it would go."""
+    at = (np.int64(venue) * 0x9E3779B1 >> 16) & (capacity - 1)
+    while items[np.uint64(start + at)].venue != venue and items[np.uint64(start + at)].venue >= 0:
+        at = (at + 1) & (capacity - 1)
+    return items[np.uint64(start + at)]
+
+
+@kernel
+def _grow(urn: Any, items: np.ndarray, used: np.ndarray) -> None:
+    start, capacity = used[0], max(2, 2 * urn.capacity)
+    used[0] += capacity
+    if used[0] > len(items):
+        raise IndexError("The urns outgrew the room set aside for them.")
+    for i in range(start, start + capacity):
+        items[i].venue, items[i].count = -1, 0.0
+    for i in range(urn.start, urn.start + urn.capacity):
+        if items[i].venue >= 0:
+            moved = _find_item(items, start, capacity, items[i].venue)
+            moved.venue, moved.count = items[i].venue, items[i].count
+    urn.start, urn.capacity = start, capacity
+
+
+@inline
+def _drop(store: Store, cue: Any, urn: Any, venue: int, hours: float) -> None:
+    if urn.size == 0:
+        urn.as_of = hours
+    fades = (hours - urn.as_of) * cue.fade_rate
+    if fades * cue.power > _MOST_FADES:
+        faded = exp(-fades * cue.power)
+        for i in range(urn.start, urn.start + urn.capacity):
+            store.items[i].count *= faded
+        urn.total, urn.as_of, fades = urn.total * faded, hours, 0.0
+    if 4 * urn.size >= 3 * urn.capacity - 3:
+        _grow(urn, store.items, store.used)
+    item = _find_item(store.items, urn.start, urn.capacity, venue)
+    urn.size += item.venue < 0
+    added = exp(fades) if fades else 1.0
+    if cue.power != 1:
+        added = (item.count ** (1 / cue.power) + added) ** cue.power - item.count
+    item.venue = venue
+    item.count += added
+    urn.total += added
+
+
+@kernel
+def _advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
+    """Drop the check-ins from strictly before this time into cue k's urns."""
+    cue = store.cues[k]
+    if cue.whose == Whose.NOBODY:
+        if cue.cursor == 0:
+            for venue in range(len(store.places)):
+                category = store.places[venue].category if store.by_category else 0
+                at = _find_urn(store.urns, k, 0, category, 0, not store.closed)
+                if at >= 0:
+                    _drop(store, cue, store.urns[at], venue, 0.0)
+            cue.cursor = 1
+        return
+    j, watched = cue.cursor, store.watched[cue.whose]
+    while j < len(events) and events[j].hours < hours - cue.delay:
+        event = events[j]
+        j += 1
+        if watched[event.user]:
+            key = _filed_under(cue, event, store.places)
+            owner = 0 if cue.whose == Whose.EVERYONE else event.user
+            at = _find_urn(store.urns, k, owner, event.category if store.by_category else 0, key, not store.closed)
+            if at >= 0 and key != _NOTHING:
+                _drop(store, cue, store.urns[at], event.venue, event.hours)
+    cue.cursor = j
+
+
+@kernel
+def _gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: bool) -> int:
+    """Add the urns that cue k draws from to ``found[n:]``. A venue's value is its count times their `scale`."""
+    cue, found = store.cues[k], store.found
+    n_lookups = _drawn_from(cue, moment, store.places, store.lookups)
+    skipped = moment.last if cue.skips_last else -1
+    first_link = store.link_ptr[moment.user]
+    for slot in range(store.link_ptr[moment.user + 1] - first_link if cue.whose == Whose.SOURCES else 1):
+        owner = moment.user if cue.whose == Whose.OWN else 0
+        if cue.whose == Whose.SOURCES:
+            owner = store.link_source[first_link + slot]
+        first, total = n, 0.0
+        for i in range(n_lookups):
+            at = _find_urn(store.urns, k, owner, category if store.by_category else 0, store.lookups[i].key, may_open)
+            if at < 0 or store.urns[at].size == 0:
+                continue
+            urn, scale = store.urns[at], store.lookups[i].weight
+            if cue.fade_rate:
+                # The floor keeps proportions within a long-idle urn, which a damped cue still needs.
+                scale *= exp(max((urn.as_of - moment.hours) * cue.fade_rate * cue.power, -600.0))
+            counted = urn.total
+            if skipped >= 0:
+                counted -= _find_item(store.items, urn.start, urn.capacity, skipped).count
+            if counted > 1e-9 * urn.total and counted * scale > (0.0 if cue.damping else NEGLIGIBLE):
+                found[n].urn, found[n].slot, found[n].skipped = at, slot, skipped
+                found[n].scale, found[n].total = scale, counted
+                total += counted * scale
+                n += 1
+        if cue.damping:
+            divisor = total if cue.damping == 1 else total**cue.damping
+            for i in range(first, n):
+                found[i].scale /= divisor
+    return n
+
+
+@kernel
+def open_urns(store: Store, moments: np.ndarray) -> None:
+    for i in range(len(moments)):
+        for k in range(len(store.cues)):
+            _gather(store, k, moments[i], moments[i].category, 0, True)
+
+
+@kernel
+def advance_all(store: Store, events: np.ndarray, hours: float) -> None:
+    for k in range(len(store.cues)):
+        _advance(store, k, events, hours)
+
+
+@kernel
+def cue_values(
+    store: Store,
+    k: int,
+    events: np.ndarray,
+    moments: np.ndarray,
+    ptr: np.ndarray,
+    slot: np.ndarray,
+    at_venue: np.ndarray,
+    in_all: np.ndarray,
+) -> None:
+    """Cue k's value a at each moment's venue, and its sum b over all venues, for each source."""
+    n = 0
+    for i in range(len(moments)):
+        moment = moments[i]
+        _advance(store, k, events, moment.hours)
+        for f in range(_gather(store, k, moment, moment.category, 0, False)):
+            found = store.found[f]
+            if n == ptr[i] or slot[n - 1] != found.slot:
+                slot[n], at_venue[n], in_all[n] = found.slot, 0.0, 0.0
+                n += 1
+            urn = store.urns[found.urn]
+            if moment.venue != found.skipped:
+                at_venue[n - 1] += found.scale * _find_item(store.items, urn.start, urn.capacity, moment.venue).count
+            in_all[n - 1] += found.scale * found.total
+        ptr[i + 1] = n
+
+
+@kernel
+def _gather_weighted(store: Store, moment: Any, category: int, shared: np.ndarray, personal: np.ndarray) -> int:
+    """Gather every cue's urns, scaled so that venues' values are probabilities."""
+    n, total = 0, 0.0
+    for k in range(len(store.cues)):
+        cue, first = store.cues[k], n
+        n = _gather(store, k, moment, category, n, False)
+        row = store.link_ptr[moment.user] if cue.whose == Whose.SOURCES else moment.user
+        if cue.per_category:
+            row = row * cue.per_category + category
+        for i in range(first, n):
+            found = store.found[i]
+            found.scale *= shared[k] * personal[cue.factor_start + row + found.slot]
+            total += found.scale * found.total
+    for i in range(n):
+        store.found[i].scale /= total
+    return n
+
+
+@kernel
+def add_probabilities(
+    store: Store, moment: Any, category_shares: np.ndarray, shared: np.ndarray, personal: np.ndarray, out: np.ndarray
+) -> None:
+    """Add each venue's probability to `out`, whose last cell is a spare for the urns' empty places."""
+    for category in range(len(category_shares)):
+        if category_shares[category] > 0:
+            for f in range(_gather_weighted(store, moment, category, shared, personal)):
+                found = store.found[f]
+                urn, scale, kept = store.urns[found.urn], found.scale * category_shares[category], out[found.skipped]
+                items = store.items[urn.start : urn.start + urn.capacity]
+                for i in range(len(items)):
+                    out[items[i].venue] += scale * items[i].count
+                out[found.skipped] = kept
+
+
+@inline
+def _uniform(seed: Any, name: Any) -> float:
+    return (np.float64(np.int64(_mix(seed, name) >> np.uint64(11))) + 0.5) / 2.0**53
+
+
+@kernel
+def _race_venues(store: Store, first: int, stop: int, category: int, seed: int) -> int:
+    """Draw from these urns by an exponential race, so that a small change in the counts seldom changes the winner."""
+    winner, best = -1, np.inf
+    for f in range(first, stop):
+        found = store.found[f]
+        urn = store.urns[found.urn]
+        urn_seed = _mix(seed, urn.key)
+        for i in range(urn.start, urn.start + urn.capacity):
+            item = store.items[i]
+            chance, speed = _uniform(urn_seed, item.venue), item.count * found.scale
+            if chance < best * speed and item.venue != found.skipped:  # −log(1 − chance) is at least chance
+                time = -log(1 - chance) / speed
+                if time < best and (category < 0 or store.places[item.venue].category == category):
+                    winner, best = item.venue, time
+    return winner
+
+
+@kernel
+def draw_venues(
+    store: Store,
+    events: np.ndarray,
+    previous: np.ndarray,
+    seeds: np.ndarray,
+    shared: np.ndarray,
+    level: np.ndarray,
+    personal: np.ndarray,
+) -> None:
+    """Give each event that has no venue yet one from its category. `previous` is its user's event before, or −1."""
+    for i in range(len(events)):
+        event = events[i]
+        if previous[i] >= 0:
+            before = events[previous[i]]
+            event.last, event.second_last = before.venue, before.last
+            event.home = before.home if before.home >= 0 else before.venue
+        if event.venue >= 0:
+            continue
+        advance_all(store, events, event.hours)
+        n = _gather_weighted(store, event, event.category, shared[level[i]], personal)
+        # Draw an urn, then a venue from it. If that keeps missing the category, race all the urns within it.
+        for attempt in range(8):
+            seed, chosen, best = np.int64(_mix(seeds[i], attempt)), 0, np.inf
+            for f in range(n):
+                found = store.found[f]
+                time = -log(_uniform(seed + 1, store.urns[found.urn].key)) / (found.scale * found.total)
+                if time < best:
+                    chosen, best = f, time
+            venue = _race_venues(store, chosen, chosen + 1, np.int64(-1), seed)
+            if store.places[venue].category == event.category:
+                event.venue = venue
+                break
+        else:
+            event.venue = _race_venues(store, np.int64(0), n, np.int64(event.category), seeds[i])

@@ -1,0 +1,151 @@
+"""The venue half at work: cue values, probabilities and draws, from one sweep through time."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from stp_core.engine import urn_kernels as kernels
+from stp_core.engine.compiled import Entries
+from stp_core.engine.cues import SPATIAL_MATCHES, Match, VenueCue, Where, Whose
+from stp_core.engine.history import History
+from stp_core.engine.links import Links
+from stp_core.engine.weights import Weights
+
+
+def gap_levels(half: Where, moments: np.ndarray) -> np.ndarray:
+    """Which set of shared factors applies at each moment."""
+    return np.searchsorted(half.gap_breaks_hours, moments["gap_hours"], side="right")
+
+
+class Urns:
+    """Faded counts for some cues, which move forward through the history as later moments are asked about.
+
+    Parameters
+    ----------
+    moments : ndarray of MOMENT
+        What will be asked. Counts that these do not need are not kept.
+    spare_events : int
+        Room for this many simulated check-ins. Their moments are not known ahead, so all counts of the users in
+        `moments` are kept.
+    """
+
+    def __init__(
+        self,
+        half: Where,
+        history: History,
+        links: Links,
+        moments: np.ndarray,
+        weights: Weights | None = None,
+        spare_events: int = 0,
+    ) -> None:
+        self.half, self.history, self.links, self.weights = half, history, links, weights
+        watched = np.zeros((len(Whose), history.n_users), bool)
+        watched[Whose.OWN, moments["user"]] = watched[Whose.EVERYONE] = True
+        if any(cue.whose == Whose.SOURCES for cue in half.cues):
+            watched[Whose.SOURCES] = links.sources_of(watched[Whose.OWN])
+        n_categories = history.n_categories if half.by_category else 1
+        n_owners = np.array([*watched[: Whose.EVERYONE].sum(axis=1), 1, 1])
+        n_drops = watched @ history.user_counts + spare_events
+        n_drops[Whose.NOBODY] = n_venues = len(history.places)
+        most_sources = int(links.degree[moments["user"]].max(initial=0))
+
+        n_urns = n_found = n_items = 0
+        for cue in half.cues:
+            keys = {Match.ALL: 1, Match.SAME_PHASE: cue.n_bins, Match.AFTER_SAME_TWO: n_venues**2}.get(
+                cue.match, n_venues
+            )
+            cue_urns = min(int(n_drops[cue.whose]), int(n_owners[cue.whose]) * n_categories * (keys + 1))
+            n_urns += cue_urns
+            n_found += _most_lookups(cue) * (most_sources if cue.whose == Whose.SOURCES else 1)
+            # An urn is at least 3/8 full, and the tables it outgrew add as much again. Unused room is never touched.
+            n_items += 6 * min(int(n_drops[cue.whose]), cue_urns * n_venues) + 6 * cue_urns
+        n_wanted = n_found * len(moments) * (n_categories if (moments["category"] < 0).any() else 1)
+        closed = not spare_events and n_wanted < n_urns
+        self._store = kernels.Store(
+            cues=self._cue_table(),
+            urns=np.zeros(2 ** int(1.5 * (n_wanted if closed else n_urns) + 1).bit_length(), kernels.URN),
+            items=np.empty(n_items, kernels.ITEM),
+            used=np.zeros(1, np.int64),
+            places=history.places,
+            link_ptr=links.ptr,
+            link_source=links.source,
+            watched=watched,
+            lookups=np.empty(max(map(_most_lookups, half.cues)), kernels.LOOKUP),
+            found=np.empty(n_found, kernels.FOUND),
+            by_category=half.by_category,
+            closed=closed,
+        )
+        if closed:
+            open_ended = moments[moments["category"] < 0]
+            in_each_category = np.repeat(open_ended, n_categories)
+            in_each_category["category"] = np.tile(np.arange(n_categories), len(open_ended))
+            kernels.open_urns(self._store, np.concatenate([moments[moments["category"] >= 0], in_each_category]))
+
+    def _cue_table(self) -> np.ndarray:
+        rows = [
+            (
+                cue.whose,
+                cue.match,
+                cue.n_bins,
+                cue.skips_last,
+                self.weights.flat_start(cue.factor) if self.weights else 0,
+                self.history.n_categories if cue.factor.per == "category" else 0,
+                0,
+                1 / cue.fade_hours,
+                cue.period_hours,
+                cue.sigma_hours,
+                cue.delay_hours,
+                cue.cell_km,
+                cue.power,
+                cue.damping,
+            )
+            for cue in self.half.cues
+        ]
+        return np.array(rows, kernels.CUE)
+
+    def values(self, k: int, moments: np.ndarray) -> tuple[Entries, Entries]:
+        """Cue k at each moment's venue, and summed over all venues."""
+        by_source = self.half.cues[k].whose == Whose.SOURCES
+        room = int(self.links.degree[moments["user"]].sum()) if by_source else len(moments)
+        ptr, slot = np.zeros(len(moments) + 1, np.int64), np.empty(room, np.uint16)
+        at_venue, in_all = np.empty(room, np.float32), np.empty(room, np.float32)
+        kernels.cue_values(self._store, k, self.history.events, moments, ptr, slot, at_venue, in_all)
+        n = ptr[-1]
+        return Entries(ptr, slot[:n], at_venue[:n]), Entries(ptr, slot[:n], in_all[:n])
+
+    def probabilities(self, moment: np.void, category_shares: np.ndarray) -> np.ndarray:
+        """Every venue's probability. A model that chooses by category mixes them in these shares; others take [1]."""
+        assert self.weights is not None
+        out = np.zeros(len(self.history.places) + 1)
+        shared = self.weights.shared[:, gap_levels(self.half, moment)].copy()  # type: ignore[arg-type]
+        kernels.advance_all(self._store, self.history.events, moment["hours"])
+        kernels.add_probabilities(self._store, moment, category_shares, shared, self.weights.flat, out)
+        return out[:-1]
+
+    def branch(self) -> Self:
+        """A copy that has seen the whole history, to continue with simulated check-ins."""
+        store = self._store
+        kernels.advance_all(store, self.history.events, np.inf)
+        items, cues = np.empty_like(store.items), store.cues.copy()
+        items.view(np.uint8)[: store.used[0] * items.itemsize] = store.items[: store.used[0]].view(np.uint8)
+        cues["cursor"] = cues["whose"] == Whose.NOBODY
+        urns = store.urns.view(np.uint8).copy().view(kernels.URN)
+        twin = copy.copy(self)
+        twin._store = store._replace(
+            cues=cues, urns=urns, items=items, used=store.used.copy(), found=store.found.copy()
+        )
+        twin._store = twin._store._replace(lookups=store.lookups.copy())
+        return twin
+
+    def draw(self, events: np.ndarray, previous: np.ndarray, seeds: np.ndarray) -> None:
+        """Fill in the venues of simulated events, each in the light of those before it."""
+        assert self.weights is not None
+        shared, levels = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, events)
+        kernels.draw_venues(self._store, events, previous, seeds, shared, levels, self.weights.flat)
+
+
+def _most_lookups(cue: VenueCue) -> int:
+    if cue.match == Match.SAME_PHASE:
+        return min(cue.n_bins, 2 + int(5 * cue.sigma_hours / cue.period_hours * cue.n_bins + 1))
+    return 9 if cue.match in SPATIAL_MATCHES else 1

@@ -1,0 +1,229 @@
+"""From check-ins and a recipe to a fitted model."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from math import nan
+from typing import Any
+
+from stp_core.checkins import Checkins
+from stp_core.engine.clock import Rhythm
+from stp_core.engine.cues import SPATIAL_MATCHES, Half, Match, VenueCue, Whose
+from stp_core.engine.design import Task
+from stp_core.engine.em import Problem
+from stp_core.engine.history import History
+from stp_core.engine.links import Links, choose_links
+from stp_core.engine.memory import check_memory
+from stp_core.engine.pools import Pool, Threads, open_pool
+from stp_core.errors import InputError
+from stp_core.models.model import Model
+from stp_core.models.parameters import Parameters, Part
+from stp_core.models.recipes import RECIPES, Recipe
+from stp_core.models.settings import Settings, check_choice, check_count
+
+_MOST_USERS_ALL_SOURCES = 100
+_FEWEST_CHECKINS_TO_TUNE = 200
+
+
+@dataclass(frozen=True)
+class FitStep:
+    """One step of a fit.
+
+    Attributes
+    ----------
+    stage : str
+        "tuning", "where" or "when".
+    share : float
+        A rough, never falling, share of the whole fit that is done.
+    iteration : int
+        EM's step within the stage; 0 while cue values are being built, and in tuning.
+    log_likelihood, objective : float
+        Per check-in, without and with the priors; NaN at iteration 0.
+    """
+
+    stage: str
+    share: float
+    iteration: int = 0
+    log_likelihood: float = nan
+    objective: float = nan
+
+    @property
+    def label(self) -> str:
+        if self.stage == "tuning":
+            return "choosing settings"
+        return f"{self.stage}: " + (f"step {self.iteration}" if self.iteration else "counting past check-ins")
+
+
+Progress = Callable[[FitStep], object]
+
+
+def default_model(data: Checkins) -> str:
+    return data.defaults.get("model", "routine")
+
+
+def fit(
+    data: Checkins,
+    model: str | None = None,
+    progress: Progress | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    **settings: Any,
+) -> Model:
+    """Fit a model by EM.
+
+    Parameters
+    ----------
+    model : str, optional
+        "routine" by default, or the model that the data was simulated from.
+    progress : callable, optional
+        Gets a `FitStep` at each step. Raising in it cancels the fit.
+    workers : int, optional
+        Threads; all cores by default. The result does not depend on it.
+    scheduler : str or distributed.Client, optional
+        Run on this Dask cluster instead.
+    period_hours, sigma_hours, period_decay : float, optional
+        The bumps' period τ, width σ, and decay d per period.
+    half_bump : bool, optional
+        Keep the half bump at k = 0, as the authors' code does.
+    decay_hours : float, optional
+        How fast a visit fades (h), or a Hawkes kernel.
+    prior : float, optional
+        κ, the pull of personal factors toward the shared ones; 0 is plain maximum likelihood.
+    sources : {"friends", "co-visitors", "all"}, optional
+        Who may influence a user.
+    mask_outages : bool, optional
+        Leave outages out of the time likelihood, as is the default.
+    tolerance, max_iterations : optional
+        EM stops when three steps gain less than `tolerance` a check-in.
+
+    A setting that is given is not tuned. One that the model has no use for is left out of `Model.settings`.
+    """
+    started = time.perf_counter()
+    if not isinstance(data, Checkins) or not len(data):
+        raise InputError("There are no check-ins to fit. Give data from read_checkins.")
+    name = default_model(data) if model is None else model
+    check_choice("model", name, RECIPES)
+    if workers is not None:
+        check_count("workers", workers, most=1024)
+    recipe, report = RECIPES[name], progress or (lambda step: None)
+    chosen, free = _starting_settings(data, recipe, settings)
+    with open_pool(workers, scheduler) as pool:
+        tuning_share = 0.8 if free else 0.0
+        if free:
+            chosen = _tune(
+                data, recipe, chosen, free, pool, lambda share: report(FitStep("tuning", tuning_share * share))
+            )
+        training = Training(data, chosen, "sources" in recipe.uses)
+        halves = training.halves(recipe, chosen)
+        parts, width = {}, (1 - tuning_share) / len(halves)
+        for i, (stage, half) in enumerate(halves.items()):
+            parts[stage] = _fit_part(training.task(half), chosen, pool, report, stage, tuning_share + i * width, width)
+    parameters = Parameters(parts.get("where"), parts.get("when"), training.links, training.rhythm)
+    return Model(name, data, parameters, recipe.used(chosen), tuple(free), time.perf_counter() - started)
+
+
+def _starting_settings(data: Checkins, recipe: Recipe, settings: dict[str, Any]) -> tuple[Settings, list[str]]:
+    """The settings, and which of them are still to be tuned."""
+    known = [field.name for field in fields(Settings)]
+    for name in settings:
+        check_choice("setting", name, known)
+    given = {name: value for name, value in data.defaults.items() if name in known}
+    given |= {
+        name: getattr(value, "item", lambda v=value: v)() for name, value in settings.items() if value is not None
+    }
+    if len(data.links):
+        sources = "friends"
+    elif given.get("sources") == "friends" and "sources" in recipe.uses:
+        raise InputError(
+            "The data has no friendships. Give a friends file, or choose the sources 'co-visitors' or 'all'."
+        )
+    else:
+        sources = "all" if (data.user_counts > 0).sum() <= _MOST_USERS_ALL_SOURCES else "co-visitors"
+    free = [name for name in recipe.tuned if name not in given] if len(data) >= _FEWEST_CHECKINS_TO_TUNE else []
+    can_split = data.hours[0] < data.hours[int(0.8 * (len(data) - 1))]
+    return Settings(**{"sources": sources, **recipe.defaults, **given}), free if can_split else []
+
+
+class Training:
+    """Training data, made ready once for fitting any number of halves."""
+
+    def __init__(self, data: Checkins, settings: Settings, linked: bool = True) -> None:
+        self.data = data
+        self.history = History.of(data, mask_outages=settings.mask_outages)
+        self.links = choose_links(data, settings.sources) if linked else Links.none(len(data.users))
+        self.rhythm = Rhythm.of(self.history)
+
+    def halves(self, recipe: Recipe, settings: Settings) -> dict[str, Half]:
+        makers = {"where": recipe.where, "when": recipe.when}
+        return {name: self.usable(make(settings)) for name, make in makers.items() if make}
+
+    def usable(self, half: Any) -> Half:
+        """The half without the cues whose input is missing."""
+
+        def has_input(cue: Any) -> bool:
+            if cue.whose == Whose.SOURCES:
+                return len(self.links) > 0
+            if isinstance(cue, VenueCue):
+                needs_categories = cue.match == Match.AFTER_SAME_CATEGORY
+                return (
+                    self.data.has_coordinates
+                    if cue.match in SPATIAL_MATCHES
+                    else not needs_categories or self.data.has_categories
+                )
+            # With one category, "in any category" would repeat another cue.
+            return cue.same_category or cue.whose == Whose.NOBODY or len(self.data.categories) > 1
+
+        return replace(half, cues=tuple(filter(has_input, half.cues)))
+
+    def task(self, half: Half) -> Task:
+        return Task(half, self.history, self.links, self.rhythm, self.data.start_hours, self.data.end_hours)
+
+
+def _fit_part(
+    task: Task, settings: Settings, pool: Pool, report: Progress, stage: str, done: float, width: float
+) -> Part:
+    def on_step(iteration: int, log_likelihood: float, objective: float) -> None:
+        share = done + width * (1 - 0.7 * 0.95**iteration)
+        report(FitStep(stage, share, iteration, float(log_likelihood), float(objective)))
+
+    if isinstance(pool, Threads):
+        check_memory(task)
+    problem = Problem(task, pool, lambda built: report(FitStep(stage, done + 0.3 * width * built)))
+    weights, how_it_went = problem.solve(settings.tolerance, settings.max_iterations, on_step)
+    return Part(task.half, weights, how_it_went, problem.score(weights).explained)  # type: ignore[type-var]
+
+
+def _tune(
+    data: Checkins, recipe: Recipe, start: Settings, free: list[str], pool: Pool, tick: Callable[[float], object]
+) -> Settings:
+    """Choose each setting in turn by the likelihood of the last fifth of the check-ins, fitted on the rest."""
+    early, late = data.split(test_fraction=0.2)
+    training, everything = (
+        Training(early, start, "sources" in recipe.uses),
+        History.of(data, mask_outages=start.mask_outages),
+    )
+    scores: dict[Half, float] = {}
+
+    def score(settings: Settings) -> float:
+        halves = training.halves(recipe, settings).values()
+        for half in halves:
+            if half not in scores:
+                task, share = training.task(half), 1 - 0.93 ** len(scores)
+                weights = _fit_part(task, settings, pool, lambda _, s=share: tick(s), "tuning", 0, 0).weights  # type: ignore[misc]
+                held_out = Task(half, everything, task.links, task.rhythm, late.start_hours, late.end_hours, len(early))
+                scores[half] = Problem(held_out, pool).score(weights).per_checkin
+        return sum(scores[half] for half in halves)
+
+    best = start
+    for name in free * 2:
+        # A decay can have a second peak far away, so it gets the whole grid; the rest climb while it helps.
+        grid = recipe.tuned[name]
+        while True:
+            at = grid.index(getattr(best, name))
+            near = grid if name == "decay_hours" and best == start else grid[max(at - 1, 0) : at + 2]
+            better = max((replace(best, **{name: value}) for value in near), key=score)  # type: ignore[arg-type]
+            if score(better) <= score(best) + 1e-4:
+                break
+            best = better
+    return best

@@ -1,0 +1,99 @@
+"""The α network, the evidence for each link, and the check-ins behind one."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from stp_core.checkins import Checkins
+from stp_core.engine.cues import Cue, TimeCue, Whose
+from stp_core.engine.history import last_checkins
+from stp_core.engine.shapes import whole_effect_hours
+from stp_core.engine.weights import Weights
+from stp_core.models.answers import position_of
+from stp_core.models.parameters import Parameters, Part
+from stp_core.models.predictor import Predictor
+
+
+def q_values(losses: np.ndarray, n_tests: int) -> np.ndarray:
+    """One-sided likelihood-ratio tests, corrected by Benjamini-Hochberg as if there were `n_tests` of them."""
+    p_values = np.where(losses > 0, ndtr(-np.sqrt(2 * losses)), 1.0)
+    order = np.argsort(p_values)
+    scaled = p_values[order] * n_tests / np.arange(1, len(order) + 1)
+    q = np.empty(len(order))
+    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return np.minimum(q, 1.0)
+
+
+def _alpha(name: str, part: Part, cue: Cue) -> np.ndarray:
+    if name == "routine":  # its shared factors vary by cue and by gap, so only the personal one is one number
+        return part.weights.personal[cue.factor.name][:, 0]
+    weight = part.weights.of_cue(part.half, cue)[:, 0]
+    return weight * whole_effect_hours(cue.shape) if isinstance(cue, TimeCue) else weight
+
+
+def table(
+    name: str, data: Checkins, parameters: Parameters, half: str, explained: Weights, q: np.ndarray
+) -> pd.DataFrame:
+    part, links, users = parameters.parts[half], parameters.links, np.arange(len(data.users))
+    own = [cue for cue in part.half.cues if cue.whose == Whose.OWN]
+    friend = next((cue for cue in part.half.cues if cue.whose == Whose.SOURCES), None)
+    own_checkins = np.sum(
+        [explained.personal[factor.name][:, 0] for factor in dict.fromkeys(c.factor for c in own)], axis=0
+    )
+    source, target = np.append(users, links.source), np.append(users, links.target)
+    checkins = np.append(own_checkins, explained.personal[friend.factor.name] if friend else [])
+    rows = pd.DataFrame(
+        {
+            "source": data.users[source],
+            "target": data.users[target],
+            "alpha": np.append(_alpha(name, part, own[0]), _alpha(name, part, friend) if friend else []),
+            "checkins": checkins,
+            "share": checkins / np.maximum(data.user_counts[target], 1),
+            "q_value": np.append(np.full(len(users), np.nan), q),
+        }
+    )
+    order = np.argsort(target * len(users) + source)
+    active = data.user_counts > 0
+    return rows.iloc[order[(active[source] & active[target])[order]]].reset_index(drop=True)
+
+
+def checkins_behind(predictor: Predictor, half: str, source: str, target: str) -> pd.DataFrame:
+    data, events = predictor.data, predictor.history.events
+    source_at, target_at = position_of(data.users, source, "user"), position_of(data.users, target, "user")
+    moments, earlier = events[data.user == target_at], events[data.user == source_at]
+    if half == "where":
+        terms, cues = predictor.venue_terms(moments), predictor.where.half.cues
+        own = [k for k, cue in enumerate(cues) if cue.whose == Whose.OWN]
+        terms = terms[terms["cue"].isin(own) if source_at == target_at else terms["source"] == source_at]
+        probability = np.bincount(terms["row"], terms["share"], len(moments))
+    else:
+        probability = _time_shares(predictor, moments, source_at, target_at)
+
+    # Finding a user's last check-in finds the last at a venue too, if venues stand in for users.
+    same = "venue" if half == "where" else "category"
+    earlier["user"], moments["user"] = earlier[same], moments[same]
+    last = last_checkins(earlier, moments, len(data.venues))
+    kept = np.flatnonzero((probability > 0) & (last >= 0))
+    kept = kept[np.argsort(-probability[kept], kind="stable")]
+    return pd.DataFrame(
+        {
+            "time": data.calendar.to_times(moments["hours"][kept]),
+            "venue": data.venues.index[moments["venue"][kept]],
+            "probability": probability[kept],
+            "source_time": data.calendar.to_times(earlier["hours"][last[kept]]),
+        }
+    )
+
+
+def _time_shares(predictor: Predictor, moments: np.ndarray, source: int, target: int) -> np.ndarray:
+    half, weights, links, rates = predictor.when.half, predictor.when.weights, predictor.links, predictor.rates(moments)
+    by_cue, from_source = rates.per_hour(half, weights), np.zeros(len(moments))
+    for cue, rate in zip(half.cues, by_cue, strict=True):
+        if cue.whose == Whose.OWN and source == target:
+            from_source += rate
+        elif cue.whose == Whose.SOURCES:
+            values = rates.values(cue)
+            link = links.ptr[target] + values.slot
+            part = weights.of_cue(half, cue)[link, 0] * values.value * (links.source[link] == source)
+            from_source += np.bincount(values.row, part, len(moments))
+    return from_source / by_cue.sum(axis=0) * ~predictor.history.in_outage(moments["hours"])

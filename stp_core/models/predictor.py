@@ -1,0 +1,150 @@
+"""A model's parameters applied to a history, in arrays. Names, dates and tables are `Model`'s business."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stp_core.checkins import Checkins
+from stp_core.engine.cues import Half, When, Where, Whose
+from stp_core.engine.design import Task
+from stp_core.engine.history import UNKNOWN, History
+from stp_core.engine.rates import Rates, Timelines
+from stp_core.engine.urns import Urns, gap_levels
+from stp_core.errors import InputError
+from stp_core.models.parameters import Parameters, Part
+
+_SHORTEST_WAIT_HOURS, _LONGEST_WAIT_HOURS = 1e-6, 1e8
+_RATES_AT_ONCE = 500_000
+
+
+def aligned(history: Checkins, training: Checkins) -> Checkins:
+    """The history with the training data's numbering of users and venues, and its own newcomers after them."""
+    if (history.calendar.dated, history.calendar.absolute) != (training.calendar.dated, training.calendar.absolute):
+        raise InputError(
+            "The history's times are not of the same kind as the model's (hours, dates, or dates with a zone). "
+            "Read it as the training data was read, with the same time zone."
+        )
+    if history.users is training.users and history.venues is training.venues:
+        return history
+    users = training.users.append(history.users.difference(training.users))
+    venues = pd.concat([training.venues, history.venues[~history.venues.index.isin(training.venues.index)]])
+    user = users.get_indexer(history.users).astype(np.int32)[history.user]
+    venue = venues.index.get_indexer(history.venues.index).astype(np.int32)[history.venue]
+    return replace(history, user=user, venue=venue, users=users, venues=venues)
+
+
+class Predictor:
+    """Moments given to it must be in time order. The last user, `stranger`, stands for anyone with no check-ins."""
+
+    def __init__(self, name: str, parameters: Parameters, data: Checkins, mask_outages: bool = True) -> None:
+        self.name, self.data, self.stranger = name, data, len(data.users)
+        self.history = History.of(data, spare_users=1, mask_outages=mask_outages)
+        self.parameters = parameters.grown(self.history.n_users, self.history.n_categories)
+        self.links, self.rhythm = self.parameters.links, self.parameters.rhythm
+
+    @property
+    def where(self) -> Part[Where]:
+        if self.parameters.where is None:
+            raise InputError(f"{self.name!r} predicts times only. For venues, fit a model such as 'routine'.")
+        return self.parameters.where
+
+    @property
+    def when(self) -> Part[When]:
+        if self.parameters.when is None:
+            raise InputError(f"{self.name!r} predicts venues only. For times, fit a model such as 'routine'.")
+        return self.parameters.when
+
+    def task(self, half: Half, start_hours: float, end_hours: float) -> Task:
+        """Explaining the history's check-ins from `start_hours` on."""
+        first_row = int(np.searchsorted(self.data.hours, start_hours))
+        return Task(half, self.history, self.links, self.rhythm, start_hours, end_hours, first_row)
+
+    def urns(self, moments: np.ndarray, spare_events: int = 0) -> Urns:
+        return Urns(self.where.half, self.history, self.links, moments, self.where.weights, spare_events)
+
+    @cached_property
+    def venues_by_category(self) -> list[np.ndarray]:
+        order = np.argsort(self.data.venue_category, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.data.venue_category))[:-1])
+
+    def venue_probabilities(self, moments: np.ndarray, urns: Urns | None = None) -> Iterator[np.ndarray]:
+        """For each moment, every venue's probability; 0 outside its category, if it has one."""
+        urns = urns or self.urns(moments)
+        by_category = self.where.half.by_category
+        for moment, shares in zip(moments, self._category_shares(moments), strict=True):
+            probabilities = urns.probabilities(moment, shares)
+            if moment["category"] != UNKNOWN and not by_category:
+                probabilities *= self.data.venue_category == moment["category"]
+                probabilities /= probabilities.sum()
+            yield probabilities
+
+    def _category_shares(self, moments: np.ndarray) -> Iterator[np.ndarray]:
+        """How a model that chooses by category weighs them: by their rates, unless one is given."""
+        n = self.history.n_categories if self.where.half.by_category else 1
+        for chunk in np.array_split(moments, len(moments) * n // _RATES_AT_ONCE + 1):
+            shares = (chunk["category"][:, None] == np.arange(n)) + float(n == 1)
+            open_ended = chunk["category"] == UNKNOWN
+            if n > 1 and open_ended.any():
+                in_each = np.repeat(chunk[open_ended], n)
+                in_each["category"] = np.tile(np.arange(n), open_ended.sum())
+                shares[open_ended] = (
+                    self.rates(in_each).per_hour(self.when.half, self.when.weights).sum(0).reshape(-1, n)
+                )
+            yield from shares / shares.sum(axis=1, keepdims=True)
+
+    def venue_terms(self, moments: np.ndarray, urns: Urns | None = None) -> pd.DataFrame:
+        """How far each cue and source accounts for each moment's venue: ``row``, ``cue``, ``source`` and ``share``."""
+        half, weights, urns = self.where.half, self.where.weights, urns or self.urns(moments)
+        levels, columns = gap_levels(half, moments), []
+        for k, cue in enumerate(half.cues):
+            values = urns.values(k, moments)[0]
+            row, table = values.row, weights.personal[cue.factor.name]
+            user = moments["user"][row]
+            if cue.whose == Whose.SOURCES:
+                link = self.links.ptr[user] + values.slot
+                personal, source = table[link, 0], self.links.source[link]
+            else:
+                personal = table[user, moments["category"][row] if cue.factor.per == "category" else 0]
+                source = np.full(len(row), UNKNOWN)
+            columns.append(
+                (row, np.full(len(row), k), source, weights.shared[k, levels[row]] * personal * values.value)
+            )
+        row, cues, source, part = map(np.concatenate, zip(*columns, strict=True))
+        return pd.DataFrame({"row": row, "cue": cues, "source": source, "share": part / np.bincount(row, part)[row]})
+
+    def rates(self, moments: np.ndarray, inclusive: bool = False, until_hours: float = np.inf) -> Rates:
+        """The time cues at these moments, from check-ins up to and at `until_hours`."""
+        users = np.zeros(self.history.n_users, bool)
+        users[moments["user"]] = True
+        if any(cue.whose == Whose.SOURCES for cue in self.when.half.cues):
+            users |= self.links.sources_of(users)
+        history = self.history.of_users(users, until_hours)
+        return Rates(Timelines(history, self.rhythm), self.links, moments, inclusive)
+
+    def waits(self, moments: np.ndarray) -> "Waits":
+        """The wait from each moment to its user's next check-in. All moments have a category, or none has."""
+        return Waits(self.rates(moments, inclusive=True), self.when)
+
+
+class Waits:
+    """The distributions of some waits."""
+
+    def __init__(self, rates: Rates, when: Part[When]) -> None:
+        self._integral, self._rows = rates.integrator(when.half, when.weights), np.arange(len(rates.hours))
+
+    def probability_within(self, hours: np.ndarray | float) -> np.ndarray:
+        return -np.expm1(-self._integral(self._rows, np.zeros(len(self._rows)) + hours))
+
+    def quantile_hours(self, level: float) -> np.ndarray:
+        """Infinite where the model expects no further check-in, which takes a fit with no prior."""
+        from scipy.optimize.elementwise import find_root  # slow to import, and seldom needed
+
+        def shortfall(log_hours: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return np.log(self._integral(rows.astype(np.int64), np.exp(log_hours)) / -np.log1p(-level) + 1e-12)
+
+        bracket = np.log(_SHORTEST_WAIT_HOURS), np.log(_LONGEST_WAIT_HOURS)
+        root = find_root(shortfall, bracket, args=(self._rows,), tolerances={"xatol": 1e-6})
+        return np.where(root.success, np.exp(root.x), np.where(root.f_bracket[0] > 0, 0.0, np.inf))

@@ -1,0 +1,44 @@
+"""A file of questions for a model: ``user``, ``time`` and optionally ``category``."""
+
+import numpy as np
+import pandas as pd
+
+from stp_core.calendar import Calendar
+from stp_core.errors import InputError
+from stp_core.reading.layouts import plain
+from stp_core.reading.sources import Source, open_source, read_table
+from stp_core.reading.table import quote
+from stp_core.reading.times import as_duration, read_times
+from stp_core.reading.values import read_labels, read_numbers
+
+_HEADINGS = {"user": "user", "userid": "user", "time": "time", "hours": "time", "after": "time", "category": "category"}
+
+
+def read_queries(source: Source, calendar: Calendar) -> pd.DataFrame:
+    """The queries in their order, with times as the model's `calendar` takes them. No row is left out."""
+    table = read_table(open_source(source).main, _HEADINGS)
+    roles = {_HEADINGS[key]: name for name in table.cells if (key := plain(name).replace("_", "")) in _HEADINGS}
+    if not table.headed and table.cells.shape[1] <= 3:
+        roles = dict(zip(("user", "time", "category"), table.cells, strict=False))
+    if missing := [role for role in ("user", "time") if role not in roles]:
+        raise InputError(
+            f"{table.name} has no {missing[0]} column. Head its columns user,time and optionally category."
+        )
+    if table.dropped:
+        line, text = table.dropped[0].iloc[0][["line", "text"]]
+        raise InputError(f"Cannot read line {line} of {table.name}: {quote(text)}. Mend or remove it.")
+    queries = pd.DataFrame({role: read_labels(table, name) for role, name in roles.items() if role != "time"})
+    if queries.empty:
+        return queries.assign(time=[])
+
+    if calendar.dated:
+        times = read_times(table, {"time": roles["time"]}, day_first=None)
+        zoned = times.in_utc & calendar.absolute
+        readings = pd.DatetimeIndex(np.where(zoned, times.values, times.values + as_duration(times.offset_hours)))
+        queries["time"] = np.where(zoned, readings.tz_localize("UTC").astype(object), readings.astype(object))
+    else:
+        queries["time"] = read_numbers(table.cells[roles["time"]])
+    if len(bad := np.flatnonzero(queries[["user", "time"]].isna().any(axis=1))):
+        wanted = "a date and time" if calendar.dated else "a number of hours, since the data has no calendar"
+        raise InputError(f"Cannot read {table.example(bad[0])} in {table.name}. Give a user and {wanted}.")
+    return queries

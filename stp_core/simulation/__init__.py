@@ -1,0 +1,1 @@
+"""Sampling check-ins from any model, and what is built on that."""
