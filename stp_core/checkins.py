@@ -177,8 +177,9 @@ class Checkins:
 
 def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
     """The order by time, user and venue. Only tied times pay for the sort on three keys."""
-    order = np.argsort(hours)
-    same_as_next = np.diff(hours[order]) == 0
+    is_sorted = (hours[1:] >= hours[:-1]).all()
+    order = np.arange(len(hours)) if is_sorted else np.argsort(hours)
+    same_as_next = np.diff(hours if is_sorted else np.sort(hours)) == 0
     tied = np.flatnonzero(np.append(same_as_next, False) | np.append(False, same_as_next))
     rows = order[tied]
     order[tied] = rows[np.lexsort((venue[rows], user[rows], hours[rows]))]
