@@ -81,7 +81,7 @@ def read_member(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
 def inflated_size(packed: bytes | memoryview, name: str, limit_mb: int) -> int:
     """The length of a zlib stream once unpacked, counted without keeping it."""
     inflater, size = zlib.decompressobj(), 0
-    while piece := inflater.decompress(packed, 1 << 24):
+    while piece := inflater.decompress(packed, 1 << 21):
         size, packed = size + len(piece), inflater.unconsumed_tail
         check_size(size, name, limit_mb)
     return size

@@ -9,14 +9,14 @@ from stp_core.reading.layouts import CLOCK, HEADINGS, LAYOUTS, LOOKS, SAME_HEADI
 from stp_core.reading.table import ChoiceNeededError, Table, quote
 
 _VALUE = re.compile(r"^\W*\d|\d{4}|\d:\d\d")
+_TIME = re.compile(LOOKS["time"])
 _MAX_TITLE_ROWS = 50
 
 
 def count_headings(row: Sequence[str], named: Collection[str]) -> int:
-    """How many of a row's cells name a column: by a usual heading, or one that the caller gave."""
+    """How many of a row's cells name a column: by a usual heading, or the caller's. None, in a row with a time."""
     n_known = sum(is_known_heading(cell) or (cell.strip() in named and not cell.strip().isdigit()) for cell in row)
-    n_values = sum(bool(_VALUE.search(cell)) for cell in row)
-    return n_known if n_known > 2 * n_values or n_known > 2 else 0
+    return 0 if n_known and any(_TIME.fullmatch(cell.strip()[:100]) for cell in row) else n_known
 
 
 def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[int, bool]:
@@ -26,18 +26,11 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[
     usual = widths[len(widths) // 2]
     known = [count_headings(row, named) for row in rows[:_MAX_TITLE_ROWS]]
     best = known.index(max(known))
-    if known[best] >= 2 and not _is_pair_of_ids(rows, best):
+    if known[best] >= 2:
         return best, True
     first = next((i for i, n in enumerate(filled) if n >= min(usual, 3) and not rows[i][0].startswith("# ")), 0)
     has_values = [any(_VALUE.search(cell) for cell in row) for row in rows[first : first + 5]]
     return first, not has_values[0] and any(has_values)
-
-
-def _is_pair_of_ids(rows: Sequence[Sequence[str]], at: int) -> bool:
-    """Whether "user1, user2" is a row of friends, as it is when other rows hold such names too."""
-    stem = re.fullmatch(r"([a-z]+)[12]", plain(rows[at][0]))
-    others = [plain(row[0]) for row in (*rows[:at], *rows[at + 1 :]) if row]
-    return stem is not None and any(re.fullmatch(stem[1] + r"\d+", cell) for cell in others)
 
 
 @dataclass

@@ -78,7 +78,8 @@ def _from_code_page(content: bytes, name: str, notes: list[str]) -> bytes:
 
 def _foreign_cells(content: bytes) -> list[bytes]:
     """Some of the cells that are not plain ASCII: only they tell one encoding from another."""
-    cells, position = [], 0
+    cells: list[bytes] = []
+    position = 0
     foreign = re.compile(rb"[\x80-\xff][^\t\r\n,;\"]{0,200}")
     while len(cells) < 2000 and (found := foreign.search(content, position)):
         before = re.split(rb"[\t\r\n,;\"]", content[max(position, found.start() - 40) : found.start()])[-1]

@@ -5,6 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,8 @@ from stp_core.reading.table import SAMPLE_ROWS, Table, column_names, quote
 # A tie goes to the earlier one: a comma may be a decimal mark, and the last few turn up inside cells.
 _SEPARATORS = "\t;|,\x1f\x01"
 _RARE_SEPARATORS = "~^ :"
-_MAX_UNEVEN_ROWS = 500_000
+_PIECE_BYTES = 2_000_000
+_MAX_UNEVEN_ROWS = 200_000
 
 
 def read_delimited(content: bytes, name: str, named: Collection[str]) -> Table:
@@ -53,7 +56,7 @@ def read_delimited(content: bytes, name: str, named: Collection[str]) -> Table:
             )
     n_columns = len(headings) if headed else min(width, n_named)
     width = max(width, n_columns)
-    n_lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    n_lines = _count_line_ends(content) + (not content.endswith(b"\n"))
     limits.check_shape(n_lines - headed, width, name)
     limits.check_size(8 * n_lines * width, name)
 
@@ -64,8 +67,10 @@ def read_delimited(content: bytes, name: str, named: Collection[str]) -> Table:
     if title := next((line for line in lines[:start] if line.strip(separator + ' "')), None):
         table.notes.append(f"Skipped what is above line {start + 1} of {name} as a title: {quote(title)}.")
     if content.find(b'"', position) >= 0:
-        content, position = _mend_quotes(content[position:], separator), 0
-    _parse(table, memoryview(content)[position:], separator, (n_columns, width), range(first_line, n_lines + 1))
+        pieces = [memoryview(_mend_quotes(content[position:], separator))]
+    else:
+        pieces = _whole_line_pieces(content, position)
+    _parse(table, pieces, separator, (n_columns, width), range(first_line, n_lines + 1))
     table.cells.columns = column_names(headings or [""] * n_columns)
     return table
 
@@ -81,6 +86,12 @@ def check_lines(content: bytes, name: str) -> None:
                 "Give a file with one row on each line."
             )
         position = end + 1
+
+
+def _count_line_ends(content: bytes) -> int:
+    """Several times quicker than `bytes.count`."""
+    codes = np.frombuffer(content, np.uint8)
+    return sum(int(np.count_nonzero(codes[at : at + 2**18] == ord("\n"))) for at in range(0, len(codes), 2**18))
 
 
 def _first_lines(content: bytes) -> list[str]:
@@ -134,36 +145,55 @@ def _mend_quotes(content: bytes, separator: str) -> bytes:
     return re.sub(quoted.encode(), lambda found: found[1] or b'"' + found[2].replace(b'"', b'""') + b'"', content)
 
 
-def _parse(table: Table, body: memoryview, separator: str, widths: tuple[int, int], lines: range) -> None:
-    """Fill the table's cells. Rows are `widths[1]` cells wide, of which those past `widths[0]` must be empty."""
-    n_columns, width = widths
-    names = [str(number) for number in range(width)]
+def _whole_line_pieces(content: bytes, start: int) -> list[memoryview]:
+    pieces = []
+    while start < len(content):
+        end = content.find(b"\n", start + _PIECE_BYTES) + 1 or len(content)
+        pieces.append(memoryview(content)[start:end])
+        start = end
+    return pieces or [memoryview(b"\n")]
+
+
+def _parse_piece(piece: memoryview, separator: str, names: list[str]) -> tuple[pa.Table, dict[int, str]]:
+    """The rows that have a cell for each name, and by their position the text of the others."""
     uneven: dict[int, str] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         uneven[row.number - 1] = row.text
-        if len(uneven) > _MAX_UNEVEN_ROWS:
-            return "error"
-        return "skip"
+        return "skip" if len(uneven) <= _MAX_UNEVEN_ROWS else "error"
 
+    parsed = arrow_csv.read_csv(
+        pa.BufferReader(pa.py_buffer(piece)),
+        # Arrow numbers the rows only when it has one thread, so the threads are ours.
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=_PIECE_BYTES + limits.MAX_LINE_BYTES),
+        arrow_csv.ParseOptions(
+            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+    )
+    return parsed, uneven
+
+
+def _parse(table: Table, pieces: list[memoryview], separator: str, widths: tuple[int, int], lines: range) -> None:
+    """Fill the table's cells. Rows are `widths[1]` cells wide, of which those past `widths[0]` must be empty."""
+    n_columns, width = widths
+    names = [str(number) for number in range(width)]
+    parts: list[pa.Table] = []
+    uneven: dict[int, str] = {}
     try:
-        parsed = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(body if len(body) else b"\n")),
-            # Rows are numbered only on one thread.
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=8 * limits.MAX_LINE_BYTES),
-            arrow_csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
-        )
+        with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
+            for part, others in pool.map(partial(_parse_piece, separator=separator, names=names), pieces):
+                n_before = sum(map(len, parts)) + len(uneven)
+                uneven |= {n_before + row: text for row, text in others.items()}
+                parts.append(part)
     except pa.ArrowInvalid as error:
         raise InputError(f"{table.name} does not have {width} cells on each line. Save it again as CSV.") from error
-    cells = parsed.to_pandas()
+    cells = pa.concat_tables(parts).to_pandas()
     n_rows = len(cells) + len(uneven)
     if uneven:
         cells.index = np.delete(np.arange(n_rows), list(uneven))
     numbers = _line_numbers(table, cells, pd.Series(uneven, dtype="str"), lines)
-    cells.index = pd.RangeIndex(lines.start, lines.start + n_rows) if numbers is None else numbers[cells.index]
+    cells.index = cells.index + lines.start if numbers is None else numbers[cells.index]
     uneven = {int(lines.start + row if numbers is None else numbers[row]): text for row, text in uneven.items()}
     for extra in names[n_columns:]:
         overflowing = cells[cells[extra].str.strip() != ""]

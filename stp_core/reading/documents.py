@@ -23,7 +23,7 @@ _RECORD_KEYS = ("features", "semanticSegments", "timelineObjects", "items")
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
-    limits.check_shape(*frame.shape, name)
+    limits.check_shape(len(frame), len(frame.columns), name)
     headed = not pd.api.types.is_integer_dtype(frame.columns)
     in_index = [level for level in frame.index.names if level is not None and level not in frame.columns]
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None and "time" not in frame.columns:

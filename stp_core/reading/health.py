@@ -35,10 +35,13 @@ def exact_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.
 
 def rapid_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
     """Which check-ins, in order of time, come within minutes of the user's last one, at the same venue."""
-    # One plain sort of a combined key is several times quicker than a stable sort by user.
-    keys = np.sort(user.astype(np.int64) << 32 | np.arange(len(user)))
-    order = keys & 0xFFFFFFFF
-    again = np.flatnonzero((np.diff(keys >> 32) == 0) & (np.diff(venue[order]) == 0))
+    # One plain sort of (user, position) as a 64-bit key is several times quicker than a stable sort by user.
+    keys = np.empty((len(user), 2), dtype="<i4")
+    keys[:, 0], keys[:, 1] = np.arange(len(user), dtype=np.int32), user
+    keys.view("<i8").ravel().sort()
+    order, user = keys.T
+    venue = venue[order]
+    again = np.flatnonzero((user[1:] == user[:-1]) & (venue[1:] == venue[:-1]))
     earlier, later = order[again], order[again + 1]
     rapid = np.zeros(len(user), dtype=bool)
     rapid[later] = hours[later] - hours[earlier] <= RAPID_REPEAT_MINUTES / 60 + 1e-7
@@ -72,6 +75,6 @@ def whole_set_notes(data: Checkins) -> list[str]:
             f"Aim for at least {_ENOUGH_CHECKINS} over {_ENOUGH_DAYS} days."
         )
     elif per_user < _ENOUGH_PER_USER:
-        few = count(np.count_nonzero(data.user_counts < _ENOUGH_PER_USER), "user")
+        few = count(int(np.sum(data.user_counts < _ENOUGH_PER_USER)), "user")
         notes.append(f"{few} with under {_ENOUGH_PER_USER} check-ins have too little data for personal weights.")
     return notes

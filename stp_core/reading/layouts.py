@@ -52,7 +52,7 @@ VENUE_HEADINGS = {
 FRIEND_HEADINGS = {
     "user": [f"(target|to|dst|destination|follower){_ID}?", f"(user|uid|u|node|id){_ID}?[1a]?"],
     "friend": [
-        f"(source|from|src|origin|followee|followed|following|friends?){_ID}?|fid",
+        f"(source|from|src|origin|followee|followed|following|friends?){_ID}?|fid|v",
         f"(user|uid|u|node|id){_ID}?[2b]",
     ],
 }

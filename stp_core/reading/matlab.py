@@ -29,7 +29,7 @@ def read_matlab(content: bytes, name: str) -> Checkins:
         if isinstance(events, dict):
             events = np.column_stack([events[key] for key in ("nodes", "times", "categories", "locations")])
         events = np.atleast_2d(events).astype(float)
-        limits.check_shape(*events.shape, name)
+        limits.check_shape(len(events), events.shape[1], name)
         user, hours, category, number = events.T
         if (
             not np.isfinite(events).all()

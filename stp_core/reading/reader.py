@@ -91,7 +91,7 @@ def _from_table(
     refuse_if_empty(table)
     roles = settle_roles(table, "checkins", chosen)
     rows = parse_rows(table, roles, day_first, trusted)
-    venues = describe_venues(table, roles.columns, rows.kept, rows.venue, rows.points)
+    venues = describe_venues(table, roles.columns, rows.kept, rows.venue, rows.labels, rows.points)
     if opened.venues is not None:
         venues = add_venues(venues, opened.venues, columns, table.notes)
     placed = place_rows(table, rows, roles.columns, venues, zone, manifest.timezone)

@@ -1,6 +1,7 @@
 """From a table's rows to check-ins: what is kept, what is dropped and why."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +14,14 @@ from stp_core.reading import health
 from stp_core.reading.columns import Roles
 from stp_core.reading.layouts import plain
 from stp_core.reading.table import Table
-from stp_core.reading.times import Times, read_times
+from stp_core.reading.times import MICROSECONDS_PER_DAY, Times, read_times
 from stp_core.reading.values import ROUNDED_ID, read_labels, read_numbers, rows_matching
 from stp_core.reading.venues import read_coordinates, venues_from_points
 from stp_core.reading.zones import Placed, place_times, read_zone_column, zones_at
 
 _ONLY_USER = "me"
 _MAX_HOURS = 1e7
+_LABEL_ROLES = ("venue", "user", "name", "category")
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Rows:
     kept: np.ndarray
     user: pd.Categorical
     venue: pd.Categorical
+    labels: dict[str, pd.Categorical]  # The name and the category, where the table has them.
     points: np.ndarray | None
     when: Times | np.ndarray  # An array holds hours with no calendar.
 
@@ -42,20 +45,17 @@ def parse_rows(table: Table, roles: Roles, day_first: bool | None, trusted: bool
             table.note("Not visits to a place, and so not read", np.flatnonzero(~visits))
             table.cells = table.cells[visits]
             refuse_if_empty(table)
-    user = read_labels(table, columns["user"]) if "user" in columns else _constant(_ONLY_USER, len(table.cells))
-    points = read_coordinates(table, columns)
-    venue = _read_venue_ids(table, roles, points)
-    when: Times | np.ndarray
-    if "hours" in columns:
-        when = read_numbers(table.cells[columns["hours"]])
-        no_time = ~(np.abs(when) < _MAX_HOURS)
-    else:
-        when = read_times(table, columns, day_first)
-        no_time = np.isnat(when.values)
-        if roles.layout.utc or any("utc" in plain(columns.get(role, "")) for role in ("time", "date")):
-            if not when.in_utc[~no_time].all():
-                table.notes.append("Times written with no zone were taken as UTC, as their heading or layout says.")
-            when.in_utc[:] = True
+    # Arrow releases the GIL, so the text columns are read while the numbers are.
+    with ThreadPoolExecutor(2) as pool:
+        reading = {role: pool.submit(read_labels, table, columns[role]) for role in _LABEL_ROLES if role in columns}
+        points = read_coordinates(table, columns)
+        when = (
+            read_numbers(table.cells[columns["hours"]]) if "hours" in columns else _read_when(table, roles, day_first)
+        )
+    labels = {role: future.result() for role, future in reading.items()}
+    user = labels.pop("user") if "user" in labels else _constant(_ONLY_USER, len(table.cells))
+    venue = _complete_venue_ids(table, labels.pop("venue", None), points, roles.layout.unclustered)
+    no_time = np.isnat(when.values) if isinstance(when, Times) else ~(np.abs(when) < _MAX_HOURS)
 
     faults = {
         "with no readable time": no_time,
@@ -77,7 +77,7 @@ def parse_rows(table: Table, roles: Roles, day_first: bool | None, trusted: bool
             year = when.values[kept[stray][0]].astype("datetime64[Y]")
             table.drop(f"dated years from all the rest ({year})", kept[stray])
             kept = kept[~stray]
-    return Rows(kept, user, venue, points, when)
+    return Rows(kept, user, venue, labels, points, when)
 
 
 def refuse_if_empty(table: Table) -> None:
@@ -94,8 +94,8 @@ def place_rows(
     if not isinstance(rows.when, Times):
         table.notes.append("Times are hours with no calendar: hour 0 need not be midnight.")
         return Placed(rows.when[rows.kept], np.zeros(n_kept), np.zeros(n_kept, dtype=bool), Calendar())
-    times = rows.when.take(rows.kept)
-    if not times.in_utc.any() and not (times.values != times.values.astype("datetime64[D]")).any():
+    times = rows.when.take(rows.kept) if n_kept < len(rows.user) else rows.when
+    if not times.in_utc.any() and not (times.values.view(np.int64) % MICROSECONDS_PER_DAY).any():
         table.note(
             "Dates with no time of day", rows.kept, "They count as midnight, so daily rhythms cannot be learned."
         )
@@ -113,36 +113,41 @@ def place_rows(
 
 def without_repeats(table: Table, rows: Rows, placed: Placed, merge: bool, trusted: bool) -> pd.DataFrame:
     """The check-ins in order of time. A `trusted` table keeps its exact repeats."""
-    user, venue = rows.user.codes[rows.kept], rows.venue.codes[rows.kept]
-    order = time_order(placed.hours, user, venue)
-    # Equal times at a clock change may be an hour apart.
-    candidates = order[~placed.at_clock_change[order]] if placed.at_clock_change.any() else order
-    if not trusted and len(candidates):
-        repeats = candidates[health.exact_repeats(placed.hours[candidates], user[candidates], venue[candidates])]
-        table.drop("repeating another's user, time and venue", rows.kept[repeats])
-        order = order[~np.isin(order, repeats, kind="table")] if len(repeats) else order
-    checkins = pd.DataFrame(
-        {
-            "user": rows.user[rows.kept[order]],
-            "hours": placed.hours[order],
-            "venue": rows.venue[rows.kept[order]],
-            "offset_hours": placed.offset_hours[order],
-        },
-        index=rows.kept[order],
-        copy=False,
-    )
-    rapid = health.rapid_repeats(checkins["hours"].to_numpy(), user[order], venue[order])
-    health.report_rapid_repeats(table, rows.kept[order[rapid]], merge)
-    return checkins[~rapid] if merge else checkins
+    order = time_order(placed.hours, rows.user.codes[rows.kept], rows.venue.codes[rows.kept])
+    positions, hours = rows.kept[order], placed.hours[order]
+    user, venue = rows.user[positions], rows.venue[positions]
+    offsets = placed.offset_hours.astype(np.float32)[order]
+    checkins = pd.DataFrame({"user": user, "hours": hours, "venue": venue, "offset_hours": offsets}, copy=False)
+
+    left_out = health.exact_repeats(hours, user.codes, venue.codes) & (not trusted)
+    if left_out.any():
+        # Equal times at a clock change may be an hour apart, so neither repeats the other.
+        unclear = placed.at_clock_change[order]
+        left_out &= ~unclear & ~np.roll(unclear, 1)
+        table.drop("repeating another's user, time and venue", positions[left_out])
+    rapid = health.rapid_repeats(hours, user.codes, venue.codes) & ~left_out
+    health.report_rapid_repeats(table, positions[rapid], merge)
+    left_out |= rapid & merge
+    return checkins[~left_out] if left_out.any() else checkins
 
 
-def _read_venue_ids(table: Table, roles: Roles, points: np.ndarray | None) -> pd.Categorical:
-    if "venue" not in roles.columns:
+def _read_when(table: Table, roles: Roles, day_first: bool | None) -> Times:
+    times = read_times(table, roles.columns, day_first)
+    if roles.layout.utc or any("utc" in plain(roles.columns.get(role, "")) for role in ("time", "date")):
+        if not (times.in_utc | np.isnat(times.values)).all():
+            table.notes.append("Times written with no zone were taken as UTC, as their heading or layout says.")
+        times.in_utc[:] = True
+    return times
+
+
+def _complete_venue_ids(
+    table: Table, venue: pd.Categorical | None, points: np.ndarray | None, unclustered: bool
+) -> pd.Categorical:
+    if venue is None:
         assert points is not None  # The roles are not settled without one or the other.
         table.notes.append("There is no venue column, so each distinct position is a venue.")
         return venues_from_points(points)
-    venue = read_labels(table, roles.columns["venue"])
-    if roles.layout.unclustered and points is not None and (venue.codes < 0).any():
+    if unclustered and points is not None and (venue.codes < 0).any():
         table.note("With no venue id, so the position is the venue", np.flatnonzero(venue.codes < 0))
         return pd.Categorical(
             pd.Series(venue).astype("str").fillna(pd.Series(venues_from_points(points)).astype("str"))

@@ -26,7 +26,10 @@ def add_venues(
     roles = settle_roles(table, "venues", chosen).columns
     venue = read_labels(table, roles["venue"])
     rows = _readable_rows(table, venue.codes >= 0)
-    listed = describe_venues(table, roles, rows, venue, read_coordinates(table, roles))
+    labels: dict[str, pd.Categorical] = {
+        role: read_labels(table, roles[role]) for role in ("name", "category") if role in roles
+    }
+    listed = describe_venues(table, roles, rows, venue, labels, read_coordinates(table, roles))
     unlisted = known.index[listed.index.get_indexer(known.index) < 0]
     if len(unlisted) == len(known):
         raise InputError(
@@ -45,10 +48,10 @@ def read_friends(
     """Distinct pairs of ``user`` and ``friend``, in order. Those with no check-ins are kept, and noted."""
     chosen = chosen_columns(columns, "friends")
     table = read_table(file, chosen.values())
+    if table.cells.shape[1] == 2 and table.unit == "line" and not chosen:
+        _settle_header(table, users)
     if table.cells.empty:
         return pd.DataFrame(columns=["user", "friend"], dtype="str")
-    if table.headed and table.cells.shape[1] == 2 and not chosen and not any(map(is_known_heading, table.cells)):
-        chosen = {"user": "1", "friend": "2"}
     roles = settle_roles(table, "friends", chosen).columns
     user, friend = read_labels(table, roles["user"]), read_labels(table, roles["friend"])
     is_list = plain(roles["friend"]) == "friends"
@@ -75,6 +78,20 @@ def read_friends(
     first, second = np.divmod(np.unique(codes[0] * len(ids) + codes[1]), max(len(ids), 1))
     notes += _notes_of(table)
     return pd.DataFrame({"user": ids[first], "friend": ids[second]})
+
+
+def _settle_header(table: Table, users: pd.Index) -> None:
+    """Two names look the same as two headings, so go by who has check-ins. Unknown headings are user, then friend."""
+    cells, headings = table.cells.set_axis(["1", "2"], axis=1), list(table.cells.columns)
+    if not table.headed:
+        if len(cells) and not cells.iloc[0].isin(users).any() and not cells.iloc[0].str.contains(r"\d").any():
+            table.notes.append(f"Took the first row of {table.name} as its header: {table.example(0)}.")
+            table.cells = cells.iloc[1:]
+    elif users.isin(headings).any():
+        first = pd.DataFrame([headings], [cells.index[0] - 1 if len(cells) else 1], cells.columns, dtype="str")
+        table.cells, table.headed = pd.concat([first, cells]), False
+    elif not any(map(is_known_heading, headings)):
+        table.cells, table.headed = cells, False
 
 
 def _readable_rows(table: Table, readable: np.ndarray) -> np.ndarray:

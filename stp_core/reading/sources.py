@@ -4,11 +4,11 @@ import gzip
 import io
 import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from stp_core.reading.decoding import to_utf8
 from stp_core.reading.delimited import read_delimited
 from stp_core.reading.table import Table, quote
 
-Source = str | os.PathLike[str] | IO[bytes] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | pd.DataFrame
 
 MANIFEST = "dataset.json"
 _PIECE_BYTES = 1 << 26
@@ -82,9 +82,11 @@ def read_table(file: File | pd.DataFrame, named: Collection[str] = ()) -> Table:
     blank = table.cells
     for name in table.cells:
         cells = blank[name]
-        blank = blank[cells.isna() | (cells.eq("") | cells.str.isspace() if cells.dtype == "str" else False)]
-    if len(blank):
-        table.cells = table.cells.drop(blank.index)
+        is_blank = cells.isna() | (cells.eq("") | cells.str.isspace() if cells.dtype == "str" else False)
+        if not is_blank.any():
+            return table
+        blank = blank[is_blank]
+    table.cells = table.cells.drop(blank.index)
     return table
 
 
@@ -158,7 +160,7 @@ def _is_workbook(content: bytes, name: str) -> bool:
     return "xl/workbook.xml" in members
 
 
-def _open_collection(files: dict[str, Callable[[], bytes]], name: str) -> Opened:
+def _open_collection(files: Mapping[str, Callable[[], bytes]], name: str) -> Opened:
     """A folder or a zip: a data folder, an export in parts, or one file with perhaps a read-me."""
     paths = [PurePosixPath(path) for path in sorted(files, key=lambda path: (path.count("/"), path))]
     readers = {PurePosixPath(path): read for path, read in files.items()}

@@ -66,11 +66,13 @@ class Table:
     def sample(self, column: str) -> pd.Series:
         """Some of a column's filled cells as text, from all through the file."""
         cells = self.cells[column]
-        spread = cells.iloc[:: max(1, len(cells) // SAMPLE_ROWS)]
+        # Slices are free, but picking rows from text held in pieces would join them all first.
+        step = max(SAMPLE_ROWS, len(cells) // 10)
+        spread = pd.concat([cells.iloc[at : at + SAMPLE_ROWS] for at in range(0, len(cells) or 1, step)])
         text = as_text(spread).str.strip()
         return text[text != ""]
 
-    def text(self, rows: np.ndarray | list[int]) -> pd.Series:
+    def text(self, rows: np.ndarray | slice) -> pd.Series:
         """The rows at these positions, each as one text."""
         first, *others = (as_text(cells) for _, cells in self.cells.iloc[rows].items())
         for cells in others:
@@ -78,7 +80,7 @@ class Table:
         return first
 
     def example(self, row: int) -> str:
-        return f"{self.unit} {self.cells.index[row]}: {quote(self.text([row]).iloc[0])}"
+        return f"{self.unit} {self.cells.index[row]}: {quote(self.text(slice(row, row + 1)).iloc[0])}"
 
     def note(self, what: str, rows: np.ndarray, advice: str = "") -> None:
         """Say what is so of the rows at these positions, if there are any, with their count and the first of them."""

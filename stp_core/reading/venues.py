@@ -7,7 +7,7 @@ import pandas as pd
 
 from stp_core.reading.layouts import plain
 from stp_core.reading.table import Table, as_text, count, quote
-from stp_core.reading.values import extract, read_labels, read_numbers
+from stp_core.reading.values import extract, read_numbers
 
 _POINT = r"(?i)^(?:SRID=\d+;)?(?P<opening>[^\d+-]*)(?P<first>[+-]?[\d.e+-]+)°?[\s,;]+(?P<second>[+-]?[\d.e+-]+)"
 _FAR_APART_DEGREES = 0.02  # About 2 km.
@@ -17,7 +17,7 @@ def read_coordinates(table: Table, columns: dict[str, str]) -> np.ndarray | None
     """Each row's latitude + longitude·i (one array, so that a pair stays together), NaN where unusable."""
     if "latitude" in columns and "longitude" in columns:
         latitude, longitude = (
-            read_numbers(table.cells[name]) / (1e7 if plain(name).endswith("e7") else 1)
+            read_numbers(table.cells[name]) / 1e7 if plain(name).endswith("e7") else read_numbers(table.cells[name])
             for name in (columns["latitude"], columns["longitude"])
         )
     elif "point" in columns:
@@ -29,14 +29,15 @@ def read_coordinates(table: Table, columns: dict[str, str]) -> np.ndarray | None
         return None
 
     missing = np.isnan(latitude) | np.isnan(longitude) | ((latitude == 0) & (longitude == 0))
-    swapped = (np.abs(latitude) > 90) & (np.abs(latitude) <= 180) & (np.abs(longitude) <= 90)
+    swapped = (latitude > 90) | (latitude < -90)
     if swapped.any():
+        swapped &= (np.abs(latitude) <= 180) & (np.abs(longitude) <= 90)
         straight = (np.abs(latitude) <= 90) & (np.abs(longitude) > 90) & (np.abs(longitude) <= 180)
         # Many rows that can only be swapped, and none that cannot be, mean that the whole columns are.
         if swapped.sum() > (~missing).sum() / 10 and not straight.any():
             swapped = ~missing
         latitude, longitude = np.where(swapped, longitude, latitude), np.where(swapped, latitude, longitude)
-    outside = ~missing & ((np.abs(latitude) > 90) | (np.abs(longitude) > 180))
+    outside = ~missing & ((latitude > 90) | (latitude < -90) | (longitude > 180) | (longitude < -180))
     if outside.sum() > (~missing).sum() / 2:
         outside = ~missing  # In a projected grid, the few small numbers are not degrees either.
     usable = ~missing & ~outside
@@ -74,20 +75,25 @@ def venues_from_points(points: np.ndarray) -> pd.Categorical:
 
 
 def describe_venues(
-    table: Table, columns: dict[str, str], rows: np.ndarray, venue: pd.Categorical, points: np.ndarray | None
+    table: Table,
+    columns: dict[str, str],
+    rows: np.ndarray,
+    venue: pd.Categorical,
+    labels: dict[str, pd.Categorical],
+    points: np.ndarray | None,
 ) -> pd.DataFrame:
     """A row for each of `venue`'s ids, from the table's rows at the positions `rows`. Unknown values are missing."""
-    codes, n_venues = venue.codes[rows], len(venue.categories)
+    kept = rows if len(rows) < len(venue) else slice(None)
+    codes, n_venues = venue.codes[kept].astype(np.intp), len(venue.categories)
     venues = pd.DataFrame(index=venue.categories, columns=["latitude", "longitude"], dtype=float)
     for role in ("name", "category"):
         if role not in columns:
             venues[role] = pd.Series(dtype="str")
             continue
-        labels = read_labels(table, columns[role])
-        labels = labels.reorder_categories(labels.categories.sort_values())
-        values = np.where(labels.codes < 0, np.nan, labels.codes)[rows]
+        label = labels[role].reorder_categories(labels[role].categories.sort_values())
+        values = np.where(label.codes < 0, np.nan, label.codes)[kept]
         commonest, differing = _commonest(codes, values, n_venues)
-        text = pd.Series(labels.categories.array.take(np.nan_to_num(commonest, nan=-1).astype(int), allow_fill=True))
+        text = pd.Series(label.categories.array.take(np.nan_to_num(commonest, nan=-1).astype(int), allow_fill=True))
         if role == "category" and plain(columns[role]) == "categories":
             text = text.str.strip("[]").str.replace(r"(?s),.*", "", regex=True)
             table.notes.append(f"Took the first of each venue's {quote(columns[role])} as its category.")
@@ -96,7 +102,7 @@ def describe_venues(
             n_mixed = count(len(np.unique(codes[differing])), "venue")
             table.note(f"{n_mixed} with several categories took the commonest, which changed", rows[differing])
     if points is not None:
-        commonest, differing = _commonest(codes, points[rows], n_venues)
+        commonest, differing = _commonest(codes, points[kept], n_venues)
         venues["latitude"], venues["longitude"] = commonest.real, commonest.imag
         far = differing[np.abs(points[rows[differing]] - commonest[codes[differing]]) > _FAR_APART_DEGREES]
         advice = "If these are different places, give each an id of its own."
@@ -106,19 +112,17 @@ def describe_venues(
 
 def _commonest(venue: np.ndarray, values: np.ndarray, n_venues: int) -> tuple[np.ndarray, np.ndarray]:
     """Each venue's commonest value (the least, in a tie, so that row order is no matter), and the rows that differ."""
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) < len(values):
-        venue, values = venue[known], values[known]
+    known = ~np.isnan(values)
     commonest = np.full(n_venues, np.nan if values.dtype == float else complex(np.nan, np.nan))
-    commonest[venue] = values
-    disputed = np.zeros(n_venues, dtype=bool)
-    disputed[venue[values != commonest[venue]]] = True
-    rows = np.flatnonzero(disputed[venue])
-    if len(rows):
+    filled = slice(None) if known.all() else known
+    commonest[venue[filled]] = values[filled]
+    rows = np.flatnonzero(known & (values != commonest[venue]))
+    if len(rows):  # Only the venues whose rows disagree need a vote.
+        rows = np.flatnonzero(known & np.isin(venue, venue[rows], kind="table"))
         codes, distinct = pd.factorize(values[rows], sort=True)
         pairs, votes = np.unique(venue[rows].astype(np.int64) * len(distinct) + codes, return_counts=True)
         owner, choice = np.divmod(pairs, len(distinct))
         order = np.lexsort((-votes, owner))
         winners = order[np.append(True, np.diff(owner[order]) != 0)]
         commonest[owner[winners]] = distinct[choice[winners]]
-    return commonest, known[rows[values[rows] != commonest[venue[rows]]]]
+    return commonest, rows[values[rows] != commonest[venue[rows]]]

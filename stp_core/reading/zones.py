@@ -14,6 +14,8 @@ from stp_core.reading.table import Table, quote
 from stp_core.reading.times import Times, as_duration, offsets_in_hours
 from stp_core.reading.values import read_labels, read_numbers
 
+_QUARTER_HOUR = 900 * 10**6  # In microseconds.
+
 
 @dataclass
 class Placed:
@@ -90,12 +92,10 @@ def place_times(
         The zone to show times in, if that is already settled.
     """
     values, in_utc, stated = times.values, times.in_utc, times.offset_hours
-    if not in_utc.all():
-        has_offset = ~in_utc & ~np.isnan(stated)
+    if (has_offset := ~in_utc & ~np.isnan(stated)).any():
         values, in_utc = np.where(has_offset, values - as_duration(stated), values), in_utc | has_offset
-    if given or not (np.abs(stated) > 0).any():  # +00:00 throughout fixes the instants, but says nothing of the zone.
-        stated = np.full(len(values), np.nan)
-    has_offset = ~np.isnan(stated)
+    # +00:00 throughout fixes the instants, but says nothing of the zone.
+    has_offset = ~np.isnan(stated) & (not given and bool(((stated > 0) | (stated < 0)).any()))
     names = list(zones.categories)
     sizes = np.bincount(zones.codes + 1, minlength=len(names) + 1)[1:]
     if not sizes.any() and not has_offset.any():
@@ -149,12 +149,16 @@ def _groups(codes: np.ndarray) -> list[tuple[int, slice | np.ndarray]]:
 
 def _in_zone(values: np.ndarray, in_utc: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Instants, the zone's offsets at them, and which readings fall in a clock change."""
-    at_change = np.zeros(len(values), dtype=bool)
-    if not in_utc.all():
-        readings = pd.DatetimeIndex(values[~in_utc])
-        instants = readings.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None).to_numpy(copy=True)
-        at_change[~in_utc] = unclear = np.isnat(instants)
-        instants[unclear] = localize(readings[unclear], zone).tz_convert(None)
-        values[~in_utc] = instants
-    local = pd.DatetimeIndex(values).tz_localize(UTC).tz_convert(zone).tz_localize(None)
-    return values, (local.asi8 - values.view(np.int64)) / MICROSECONDS_PER_HOUR, at_change
+    # Clocks change on a quarter hour, so the zone is asked once for each, not for every row.
+    first = values.view(np.int64).min() // _QUARTER_HOUR
+    keys = (values.view(np.int64) // _QUARTER_HOUR - first) * 2 + in_utc
+    if keys.max() < len(keys):
+        distinct = np.arange(keys.max() + 1)
+    else:
+        keys, distinct = pd.factorize(keys)
+    quarters = pd.DatetimeIndex(((distinct // 2 + first) * _QUARTER_HOUR).view("datetime64[us]"))
+    is_reading = distinct % 2 == 0
+    at_change = is_reading & quarters.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna()
+    instants = localize(quarters, zone).where(is_reading, quarters.tz_localize(UTC).tz_convert(zone))
+    offsets = (instants.tz_localize(None).asi8 - instants.asi8) / MICROSECONDS_PER_HOUR
+    return values + (instants.tz_convert(None) - quarters).to_numpy()[keys], offsets[keys], at_change[keys]
