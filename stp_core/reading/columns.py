@@ -25,10 +25,12 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[
     widths = sorted(n for n in filled if n)
     usual = widths[len(widths) // 2]
     known = [count_headings(row, named) for row in rows[:_MAX_TITLE_ROWS]]
+    is_comment = [row[0].startswith("# ") for row in rows]
+    known = [0 if is_comment[i] and filled[i] != usual else n for i, n in enumerate(known)]
     best = known.index(max(known))
     if known[best] >= 2:
         return best, True
-    first = next((i for i, n in enumerate(filled) if n >= min(usual, 3) and not rows[i][0].startswith("# ")), 0)
+    first = next((i for i, n in enumerate(filled) if n >= min(usual, 3) and not is_comment[i]), 0)
     has_values = [any(_VALUE.search(cell) for cell in row) for row in rows[first : first + 5]]
     return first, not has_values[0] and any(has_values)
 
@@ -154,6 +156,7 @@ def _best_matches(table: Table, role: str, patterns: list[str], spelled: dict[st
     tiers = [[name for name, heading in spelled.items() if re.fullmatch(pattern, heading)] for pattern in patterns]
     if role == "time":  # A whole time is better than a time of day, which needs a date beside it.
         tiers = [[name for name in tier if not looks_like(table, name, CLOCK)] for tier in tiers] + tiers
+        tiers.append([name for name in spelled if spelled[name] == "hour" and looks_like(table, name, CLOCK)])
     if role == "point":  # "location" is a venue in some files and coordinates in others.
         tiers.append([name for name in table.cells if plain(name) == "location"])
         tiers[-1] = [name for name in tiers[-1] if looks_like(table, name, LOOKS["point"])]

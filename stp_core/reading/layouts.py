@@ -61,13 +61,13 @@ _ANY_HEADING = re.compile("|".join(p for roles in HEADINGS.values() for patterns
 
 # What the cells of a role look like, to tell layouts with no header apart.
 CLOCK = r"\d{1,2}[:.h]\d\d([:.]\d\d([.,]\d+)?)?\s*([aApP]\.?[mM]\.?)?\s*(Z|UTC|[+-]\d\d:?\d\d)?"
-_DEGREES = r"[+-]?\d{1,3}[.,]\d+([eE][+-]?\d+)?|0"
+_DEGREES = r"[+−-]?\d{1,3}[.,]\d+([eE][+-]?\d+)?|0"
 LOOKS = {
     "time": r".*\d:\d\d.*|\d+[-/.]\w+[-/.]\d+|\d{9,19}(\.\d+)?",
     "latitude": _DEGREES,
     "longitude": _DEGREES,
     "point": r"[^\d,]*\d+\.\d+°?[, ]+-?\d+\.\d+\D*",
-    "zone": r"[+-]?\d{1,3}",
+    "zone": r"[+−-]?\d{1,3}(\.0)?",
 }
 
 

@@ -20,6 +20,7 @@ from stp_core.reading.venues import read_coordinates, venues_from_points
 from stp_core.reading.zones import Placed, place_times, read_zone_column, zones_at
 
 _ONLY_USER = "me"
+_PLACEHOLDER = r"NULL|null|NaN|nan|None|NA|N/A|n/a|#N/A|\\N|0{32}"
 _MAX_HOURS = 1e7
 _LABEL_ROLES = ("venue", "user", "name", "category")
 
@@ -71,6 +72,10 @@ def parse_rows(table: Table, roles: Roles, day_first: bool | None, trusted: bool
         readable &= ~faulty
     table.refuse_if_unreadable(readable.sum(), "Mend those rows, or choose other columns with --column ROLE=NAME.")
     kept = np.flatnonzero(readable)
+    placeholders = readable & (rows_matching(user, _PLACEHOLDER) | rows_matching(venue, _PLACEHOLDER))
+    table.note(
+        "Kept an id that may stand for a missing one", np.flatnonzero(placeholders), "Empty such cells to drop them."
+    )
     if isinstance(when, Times) and not trusted:
         stray = health.stray_dates(when.values[kept])
         if stray.any():

@@ -70,12 +70,12 @@ def read_friends(
     absent = users.get_indexer(ids) < 0
     advice = "" if (~absent[codes]).all(axis=0).any() else "No pair is left: check that both files use the same ids."
     what = f"{count(absent.sum(), 'user')} in the friends list with no check-ins"
-    table.note(what, np.unique(pairs.index[absent[codes].any(axis=0)]), advice)
+    table.note(what, pairs.index[absent[codes].any(axis=0)].unique().to_numpy(), advice)
     if directed:
         table.notes.append(f"Links are directed: {quote(roles['friend'])} can influence {quote(roles['user'])}.")
     else:
         codes = np.sort(codes, axis=0)
-    first, second = np.divmod(np.unique(codes[0] * len(ids) + codes[1]), max(len(ids), 1))
+    first, second = np.divmod(np.sort(pd.unique(codes[0] * len(ids) + codes[1])), max(len(ids), 1))
     notes += _notes_of(table)
     return pd.DataFrame({"user": ids[first], "friend": ids[second]})
 

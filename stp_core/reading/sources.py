@@ -29,6 +29,7 @@ _UNREAD_FORMS = {
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x8b|PK\x03\x04|.{257}ustar": "an archive. Unpack it",
     rb"%PDF|\x89PNG|\xff\xd8\xff|SQLite format": "not a table that can be read. Export the data as CSV",
     rb"\s*<(!(?i:doctype)|(?i:html)|\?xml)": "a web page or XML. Download the data file itself, or export it as CSV",
+    rb"\s*(```|//)[^\n]*\n\s*[\[{]": "JSON below a code fence or a comment. Remove those lines",
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Download the file itself",
 }
 

@@ -62,7 +62,10 @@ def read_times(table: Table, columns: dict[str, str], day_first: bool | None) ->
     column = columns["time"]
     cells = table.cells[column]
     if "date" in columns:
-        dates = as_text(table.cells[columns["date"]]).str.replace(r"[T ]00:00(:00(\.0+)?)?\s*$", "", regex=True)
+        dates = as_text(table.cells[columns["date"]])
+        if looks_like(table, columns["date"], r"\d{5}(\.0)?"):
+            dates = pd.Series(_from_numbers(table, columns["date"]).values, dates.index).dt.strftime("%Y-%m-%d")
+        dates = dates.fillna("").str.replace(r"[T ]00:00(:00(\.0+)?)?\s*$", "", regex=True)
         clocks = as_text(cells).str.strip().str.replace(r"^(\d\d?)[.h](\d\d)$", r"\1:\2", regex=True)
         times = _from_text(table, (dates + " " + clocks).where(clocks != "", ""), day_first)
     elif cells.dtype.kind == "M" and not isinstance(cells.dtype, pd.ArrowDtype):
@@ -119,7 +122,7 @@ def _from_numbers(table: Table, column: str) -> Times:
     if typical < 1e8:
         raise ChoiceNeededError(
             f"{quote(column)} in {table.name} holds numbers such as {typical:g}, which are not dates or Unix times. "
-            "If they are hours from some start, give --column hours=NAME.",
+            "If they are hours from some start, give --column hours=NAME. Write a time of day as 13:05.",
             "hours",
             [column],
         )
@@ -147,6 +150,7 @@ def _from_text(table: Table, text: pd.Series, day_first: bool | None) -> Times:
         spelled_out = text[other].str.replace(r"^(\d{8}T)(\d\d)(\d\d)(\d\d)", r"\1\2:\3:\4", regex=True)
         spelled_out = spelled_out.str.replace(r"(\s\d\d?)[.h](\d\d)\s*$", r"\1:\2", regex=True)
         spelled_out = spelled_out.str.replace(r"^(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (.+)$", r"\2 \1", regex=True)
+        spelled_out = spelled_out.str.replace(r"(\s\d\d?) ?([AaPp][Mm])$", r"\1:00 \2", regex=True)
         again = extract(spelled_out, _DATE_AND_CLOCK)
         parts.loc[other] = again.assign(date=again["date"].where(again["clock"] != "", spelled_out))
     rest_codes, rests = pd.factorize(parts["rest"])

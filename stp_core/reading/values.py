@@ -9,7 +9,7 @@ from stp_core.reading.table import Table, as_text
 from stp_core.writing import unguard_cells
 
 # What a spreadsheet or a float makes of a long id: 9.18274E+17.
-ROUNDED_ID = r"\d(\.\d+)?[eE]\+\d\d"
+ROUNDED_ID = r"\d(\.\d+)?[eE]\+[1-9]\d"
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 
 
@@ -21,7 +21,7 @@ def read_labels(table: Table, column: str) -> pd.Categorical:
     if text.str.contains(r"[^!-&(-~]").any():
         text = text.str.replace(r"\r\n?", "\n", regex=True).str.replace(r"[\x00]", "", regex=True).str.strip()
         foreign = ~text.str.isascii()
-        text[foreign] = text[foreign].str.strip("\ufeff\u200b ").str.normalize("NFC")
+        text[foreign] = text[foreign].str.replace("\xa0", " ").str.strip("\ufeff\u200b ").str.normalize("NFC")
         if table.guarded:
             text = unguard_cells(text).str.strip()
     if len(text) and text.str.endswith(".0").any() and text.str.fullmatch(r"(\d+\.0)?").all():
@@ -33,7 +33,8 @@ def read_labels(table: Table, column: str) -> pd.Categorical:
 
 
 def rows_matching(labels: pd.Categorical, pattern: str) -> np.ndarray:
-    return np.append(labels.categories.str.fullmatch(pattern), False)[labels.codes]
+    matching = np.append(labels.categories.str.fullmatch(pattern), False)
+    return matching[labels.codes] if matching.any() else np.zeros(len(labels), dtype=bool)
 
 
 def read_numbers(cells: pd.Series) -> np.ndarray:

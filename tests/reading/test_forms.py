@@ -38,6 +38,16 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file():
     assert list(read(content).venues.index) == ["São", "Zoë"]
 
 
+def test_ids_that_differ_only_invisibly_are_one():
+    names = ["São João", " São\xa0João ", "Sa\u0303o Joa\u0303o\0"]
+    data = read(lines(HEADER, "", 0, [f"u{i},2021-03-01,{name}" for i, name in enumerate(names)]))
+    assert (len(data), list(data.venues.index)) == (3, ["São João"])
+
+
+def test_comments_above_bare_rows_are_not_a_header():
+    assert len(read("# Made by a crawler\n# user\ttime\n" + lines("", "{i}\t7\t16000000{i:02}"))) == 20
+
+
 def test_stray_quotes_are_text_and_swallow_no_line():
     names = ['"Open', '"Big" Top', 'Bar 12"', "Plain"]
     data = read("user\ttime\tvenue\n" + "".join(f"a\t2021-03-01\t{name}\n" for name in names))

@@ -19,6 +19,12 @@ def test_dropped_rows_keep_their_line_reason_and_text():
     assert 'line 42: "u, soon, v"' in note(data, "no readable time")
 
 
+def test_an_id_that_may_mean_missing_is_kept_and_noted():
+    data = read(lines(HEADER, "u{i},{t},v", extra=["u,2021-03-01,NULL"]))
+    assert "NULL" in data.venues.index
+    assert "line 22" in note(data, "missing one")
+
+
 def test_over_a_tenth_unreadable_is_refused():
     assert len(read(lines(HEADER, "u{i},{t},v", 18, ["u,soon,v"] * 2))) == 18
     with pytest.raises(InputError, match=r"3 of the 21 rows.*line 20"):

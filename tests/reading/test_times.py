@@ -27,8 +27,8 @@ def test_spellings_of_one_time(cell):
 
 
 def test_noon_and_midnight_on_a_twelve_hour_clock():
-    data = read_times("2021-07-23 12:10 AM", "2021-07-23 12:10 PM")
-    assert times_of(data) == ["2021-07-23T00:10:00", "2021-07-23T12:10:00"]
+    data = read_times("2021-07-23 12:10 AM", "2021-07-23 12:10 PM", "2021-07-23 1 PM")
+    assert times_of(data) == ["2021-07-23T00:10:00", "2021-07-23T12:10:00", "2021-07-23T13:00:00"]
 
 
 @pytest.mark.parametrize(
@@ -39,9 +39,14 @@ def test_an_impossible_time_is_dropped_not_guessed(cell):
     assert list(data.dropped["line"]) == [14]
 
 
-def test_date_and_time_in_two_columns():
-    data = read("Who,Time,Date,Where\nana,9:05,23/07/2021,v\nana,17:30,02/08/2021,v\n")
+@pytest.mark.parametrize("heading", ["Time", "Hour"])
+def test_date_and_time_in_two_columns(heading):
+    data = read(f"Who,{heading},Date,Where\nana,9:05,23/07/2021,v\nana,17:30,02/08/2021,v\n")
     assert times_of(data) == ["2021-07-23T09:05:00", "2021-08-02T17:30:00"]
+
+
+def test_a_spreadsheet_day_number_beside_a_time_of_day():
+    assert times_of(read("user,date,time,venue\nana,44400,16:05,v\n")) == ["2021-07-23T16:05:00"]
 
 
 def test_day_or_month_first_is_asked_only_when_no_row_settles_it():
