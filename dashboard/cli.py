@@ -1,6 +1,49 @@
 """The `stp` entry point: the core's commands, and those that need the dashboard."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
 from stp_core.cli import app, run
+from stp_core.cli.data import takes_data
+
+if TYPE_CHECKING:
+    from stp_core.checkins import Checkins
+
+
+@app.command()
+@takes_data
+def dashboard(
+    context: typer.Context,
+    data: "Checkins | None" = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=65535, help="By default, the first free one from 8501.")
+    ] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    no_basemap: Annotated[bool, typer.Option("--no-basemap", help="Start with the street map switched off.")] = False,
+) -> None:
+    """Serve the dashboard on 127.0.0.1. Without DATA it opens on a simulated city."""
+    from dashboard.datasets import Dataset, Reading
+    from dashboard.server import serve
+    from dashboard.workspace import LAUNCH
+
+    if data is not None:
+        given = context.params
+        pairs = (pair.partition("=") for pair in given["column"] or ())
+        reading = Reading(
+            Path(given["data"]),
+            friends=Path(given["friends"]) if given["friends"] else None,
+            venues=Path(given["venues"]) if given["venues"] else None,
+            timezone=given["timezone"],
+            columns={role.strip().lower(): name for role, _, name in pairs},
+            directed=given["directed"] or None,
+            day_first=given["day_first"],
+            merge_repeats=given["merge_repeats"],
+        )
+        LAUNCH.dataset = Dataset(data, Path(given["data"]).resolve().name, reading)
+    LAUNCH.basemap = not no_basemap
+    serve(port, open_browser=not no_browser)
 
 
 def main() -> None:

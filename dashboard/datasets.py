@@ -1,0 +1,119 @@
+"""Where a workspace's data comes from: the sample, files, a simulation or a saved model."""
+
+import io
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import stp_core as stp
+
+if TYPE_CHECKING:
+    from stp_core import Checkins, Model
+
+
+def shipped(name: str) -> Path:
+    """A folder that is inside this package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / name if (package / name).exists() else package.parent / name
+
+
+@dataclass(frozen=True, eq=False)
+class Upload:
+    name: str
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def opened(file: Upload | Path) -> io.BytesIO | Path:
+    if isinstance(file, Path):
+        return file
+    stream = io.BytesIO(file.content)
+    stream.name = file.name
+    return stream
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Files, and the options of `read_checkins` to read them with."""
+
+    checkins: Upload | Path
+    friends: Upload | Path | None = None
+    venues: Upload | Path | None = None
+    timezone: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    directed: bool | None = None
+    day_first: bool | None = None
+    merge_repeats: bool = False
+
+    def read(self) -> "Checkins":
+        files = [opened(file) if file else None for file in (self.checkins, self.friends, self.venues)]
+        return stp.read_checkins(
+            *files,  # type: ignore[arg-type]
+            timezone=self.timezone,
+            columns=self.columns,
+            directed=self.directed,
+            day_first=self.day_first,
+            merge_repeats=self.merge_repeats,
+        )
+
+    def arguments(self) -> tuple[str, ...]:
+        """The same on the command line."""
+        words = [str(self.checkins)]
+        for flag, value in {"--friends": self.friends, "--venues": self.venues, "--timezone": self.timezone}.items():
+            words += [flag, str(value)] if value else []
+        for role, name in self.columns.items():
+            words += ["--column", f"{role}={name}"]
+        switches = {
+            "--directed": self.directed,
+            "--day-first": self.day_first,
+            "--month-first": self.day_first is False,
+            "--merge-repeats": self.merge_repeats,
+        }
+        return (*words, *(flag for flag, on in switches.items() if on))
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Check-ins, and where they came from.
+
+    Attributes
+    ----------
+    reading : Reading or None
+        The files, if it was read from any.
+    simulation : tuple of str
+        The options of ``stp simulate`` that make it, if they are known.
+    truth : Model or None
+        The model that it was simulated from, if that is at hand.
+    saved_model : Model or None
+        The model whose file held these check-ins.
+    """
+
+    data: "Checkins"
+    label: str
+    reading: Reading | None = None
+    simulation: tuple[str, ...] = ()
+    truth: "Model | None" = None
+    saved_model: "Model | None" = None
+
+
+@cache
+def sample() -> Dataset:
+    return Dataset(stp.read_checkins(shipped("sample_data")), "Demo city", simulation=("--demo-city",))
+
+
+def from_files(reading: Reading) -> Dataset:
+    return Dataset(reading.read(), reading.checkins.name, reading)
+
+
+def from_model_file(file: Upload) -> Dataset:
+    model = stp.load(opened(file))
+    return Dataset(model.data, file.name, saved_model=model)
+
+
+def from_simulation(**options: Any) -> Dataset:
+    simulation = stp.simulate(**options)
+    flags = tuple(word for name, value in options.items() for word in (f"--{name}", str(value)))
+    return Dataset(simulation.data, f"{options['graph'].capitalize()} graph", simulation=flags, truth=simulation.model)

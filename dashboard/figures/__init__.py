@@ -1,0 +1,1 @@
+"""Pure functions from tables to pictures. Nothing here imports Streamlit."""

@@ -1,0 +1,203 @@
+"""What every map shares: its framing, a backdrop of venues, labels and a scale, so that it reads with no basemap.
+
+Tables given here have ``latitude`` and ``longitude``. Rows without them are left out.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pydeck as pdk
+from pydeck.bindings.json_tools import default_serialize
+from pydeck.types import String
+
+from dashboard.text import for_deck
+from dashboard.theme import INK, MUTED, rgba
+
+MOST_BACKDROP_VENUES = 8000
+_EQUATOR_KM = 40_075
+_WORLD_PIXELS = 512  # at zoom 0
+_CLOSEST_ZOOM = 15.5
+_LABEL_PIXELS = 13
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The part of the world that a map opens on. `width` is the fewest pixels that it is expected to get."""
+
+    latitude: float
+    longitude: float
+    zoom: float
+    width: int
+    height: int
+
+    def pixels(self, places: pd.DataFrame) -> np.ndarray:
+        """Rows of how far right of and above the centre each place is."""
+        centre = _mercator(np.array([self.longitude]), np.array([self.latitude]))
+        return (_mercator(places["longitude"], places["latitude"]) - centre) * _WORLD_PIXELS * 2**self.zoom
+
+    def position(self, right: float, up: float) -> list[float]:
+        centre = _mercator(np.array([self.longitude]), np.array([self.latitude]))[0]
+        return _degrees(centre + np.array([right, up]) / (_WORLD_PIXELS * 2**self.zoom))
+
+    def holds(self, places: pd.DataFrame, screens: float = 1.0) -> np.ndarray:
+        return (np.abs(self.pixels(places)) <= screens * np.array([self.width, self.height]) / 2).all(axis=1)
+
+
+def _mercator(longitude: Any, latitude: Any) -> np.ndarray:
+    up = np.arcsinh(np.tan(np.radians(np.clip(latitude, -85, 85)))) / (2 * np.pi)
+    return np.column_stack([longitude / 360, up])
+
+
+def _degrees(point: np.ndarray) -> list[float]:
+    return [float(point[0] * 360), float(np.degrees(np.arctan(np.sinh(point[1] * 2 * np.pi))))]
+
+
+def placed(places: pd.DataFrame) -> pd.DataFrame:
+    return places.dropna(subset=["latitude", "longitude"])
+
+
+def frame_around(
+    places: pd.DataFrame, weights: Any = None, share: float = 0.9, width: int = 480, height: int = 420
+) -> Frame:
+    """Frame the `share` of the weight nearest the middle, and whatever is almost as near. Outliers stay outside."""
+    known = places["latitude"].notna().to_numpy()
+    points = _mercator(places["longitude"][known], places["latitude"][known])
+    weights = np.ones(len(points)) if weights is None else np.asarray(weights, dtype=float)[known] + 1e-12
+    middle = np.quantile(points, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    distances = np.hypot(*(points - middle).T)
+    reach = np.quantile(distances, share, weights=weights, method="inverted_cdf")
+    near = points[distances <= max(1.5 * reach, 2 / _EQUATOR_KM)]
+    low, high = near.min(axis=0), near.max(axis=0)
+    room = np.array([width - 110, height - 100]) / _WORLD_PIXELS  # a margin for labels and the scale
+    zoom = np.log2((room / np.maximum(high - low, 1e-12)).min())
+    longitude, latitude = _degrees((low + high) / 2)
+    return Frame(latitude, longitude, float(np.clip(zoom, 0, _CLOSEST_ZOOM)), width, height)
+
+
+def _positions(places: pd.DataFrame) -> list[list[float]]:
+    return places[["longitude", "latitude"]].to_numpy().round(5).tolist()
+
+
+def backdrop(venues: pd.DataFrame, frame: Frame) -> pdk.Layer:
+    """Venues in and around the frame as faint dots: all of them, or an even sample of `MOST_BACKDROP_VENUES`."""
+    around = venues.loc[frame.holds(venues, screens=4), ["longitude", "latitude"]]
+    if len(around) > MOST_BACKDROP_VENUES:
+        around = around.sample(MOST_BACKDROP_VENUES, random_state=0)
+    layer = pdk.Layer(
+        "ScatterplotLayer",
+        id="backdrop",
+        get_position="-",
+        get_radius=1.6 if len(around) > 2000 else 2.4,
+        radius_units=String("pixels"),
+        get_fill_color=rgba(MUTED, 0.3),
+    )
+    layer.data = _positions(around)
+    return layer
+
+
+def dots(
+    name: str, places: pd.DataFrame, colour: str, radius_pixels: Any = 6, opacity: float = 0.85, ring: bool = False
+) -> pdk.Layer:
+    """Dots or rings, with the ``tip`` column as their tooltip. A click gives ``row``, the position in `places`."""
+    places = placed(places.assign(radius=radius_pixels, row=np.arange(len(places))))
+    rows = [
+        {"at": at, "radius": round(radius, 1), "tip": for_deck(tip, 160), "row": row}
+        for at, radius, tip, row in zip(_positions(places), places["radius"], places["tip"], places["row"], strict=True)
+    ]
+    return pdk.Layer(
+        "ScatterplotLayer",
+        rows,
+        id=name,
+        pickable=True,
+        get_position="at",
+        get_radius="radius",
+        radius_units=String("pixels"),
+        filled=not ring,
+        get_fill_color=rgba(colour, opacity),
+        stroked=True,
+        get_line_color=rgba(colour) if ring else rgba("#FFFFFF", 0.9),
+        get_line_width=2.5 if ring else 1,
+        line_width_units=String("pixels"),
+    )
+
+
+def path(name: str, positions: Sequence[Sequence[float]], colour: str, opacity: float = 1.0) -> pdk.Layer:
+    """A line through [longitude, latitude] pairs."""
+    look = {"get_color": rgba(colour, opacity), "get_width": 2, "width_units": String("pixels")}
+    return pdk.Layer("PathLayer", [{"path": list(positions)}], id=name, get_path="path", **look)
+
+
+def labels(name: str, places: pd.DataFrame, frame: Frame, clear_pixels: Any = 8) -> pdk.Layer:
+    """The ``label`` column above or else below each place. Earlier rows win where labels would overlap."""
+    places = placed(places.assign(clear=clear_pixels))
+    taken: list[tuple[float, float, float]] = []
+    rows = []
+    for at, (x, y), label, clear in zip(
+        _positions(places), frame.pixels(places), places["label"], places["clear"], strict=True
+    ):
+        text = for_deck(label, 24)
+        half_width = 0.28 * _LABEL_PIXELS * len(text) + 4
+        for lift in (clear + 10, -clear - 10):
+            if all(abs(x - x2) > half_width + w2 or abs(y + lift - y2) > _LABEL_PIXELS + 5 for x2, y2, w2 in taken):
+                taken.append((x, y + lift, half_width))
+                rows.append({"at": at, "text": text, "offset": [0, -round(lift)]})
+                break
+    return _text(name, rows)
+
+
+def _text(name: str, rows: list[dict[str, Any]]) -> pdk.Layer:
+    return pdk.Layer(
+        "TextLayer",
+        rows,
+        id=name,
+        get_position="at",
+        get_text="text",
+        get_pixel_offset="offset",
+        get_size=_LABEL_PIXELS,
+        get_color=rgba(INK),
+        character_set=String("auto"),
+        font_family=String("Source Sans, system-ui, sans-serif"),
+        font_weight=600,
+        font_settings={"fontSize": 2 * _LABEL_PIXELS},
+        background=True,
+        get_background_color=rgba("#FFFFFF", 0.8),
+        background_padding=[3, 1],
+    )
+
+
+def scale_bar(frame: Frame) -> list[pdk.Layer]:
+    """A bar of a round length. It lies on the ground, so it stays true when the map is zoomed."""
+    left, bottom = 20 - frame.width / 2, 22 - frame.height / 2
+    start = frame.position(left, bottom)
+    km_per_pixel = _EQUATOR_KM * np.cos(np.radians(start[1])) / (_WORLD_PIXELS * 2**frame.zoom)
+    power = 10.0 ** np.floor(np.log10(120 * km_per_pixel))
+    km = max(step * power for step in (1, 2, 5) if step * power <= 120 * km_per_pixel)
+    right = left + km / km_per_pixel
+    corners = [(left, bottom + 5), (left, bottom), (right, bottom), (right, bottom + 5)]
+    text = f"{km:,.0f} km" if km >= 1 else f"{1000 * km:.0f} m"
+    return [
+        path("scale", [frame.position(*corner) for corner in corners], INK),
+        _text("scale label", [{"at": frame.position((left + right) / 2, bottom), "text": text, "offset": [0, -12]}]),
+    ]
+
+
+class _CompactDeck(pdk.Deck):
+    def to_json(self) -> str:
+        # pydeck indents its JSON, which for thousands of points takes ten times as long.
+        return json.dumps(self, sort_keys=True, default=default_serialize, separators=(",", ":"))
+
+
+def deck(layers: Sequence[pdk.Layer], frame: Frame, venues: pd.DataFrame, basemap: bool) -> pdk.Deck:
+    """The layers over a backdrop of `venues`. Show it with ``st.pydeck_chart(deck, height=frame.height)``."""
+    # With no provider, a style of None would bring the basemap back.
+    ground = {"map_provider": "carto", "map_style": "light"} if basemap else {"map_provider": None}
+    return _CompactDeck(
+        [backdrop(venues, frame), *layers, *scale_bar(frame)],
+        initial_view_state=pdk.ViewState(latitude=frame.latitude, longitude=frame.longitude, zoom=frame.zoom),
+        tooltip={"text": "{tip}"},
+        **ground,
+    )

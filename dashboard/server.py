@@ -1,0 +1,43 @@
+"""Starting Streamlit in this process, with our settings, from any folder."""
+
+import os
+import socket
+import sys
+import tomllib
+from pathlib import Path
+
+from dashboard.datasets import shipped
+from stp_core.errors import InputError
+
+ADDRESS = "127.0.0.1"
+_USUAL_PORTS = range(8501, 8601)
+
+
+def serve(port: int | None, open_browser: bool) -> None:
+    port = usable_port(port)
+    from streamlit.web import cli
+
+    from stp_core.limits import MAX_UPLOAD_MB
+
+    # Streamlit would not find the checkout's settings from another folder, so they go as flags.
+    sections = tomllib.loads((shipped(".streamlit") / "config.toml").read_text(encoding="utf-8"))
+    sections["server"] |= {"port": port, "headless": not open_browser, "maxUploadSize": MAX_UPLOAD_MB}
+    flags = [f"--{section}.{name}={value}" for section, options in sections.items() for name, value in options.items()]
+    # numba compiles in Python, holding the interpreter's lock. Shorter turns keep pages answering meanwhile.
+    sys.setswitchinterval(0.0005)
+    cli.main(["run", str(Path(__file__).with_name("app.py")), *flags], standalone_mode=False)
+
+
+def usable_port(wanted: int | None) -> int:
+    reason = ""
+    for port in [wanted] if wanted else _USUAL_PORTS:
+        with socket.socket() as probe:
+            if os.name == "posix":  # as the server does, so that a port just given up counts as free
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            try:
+                probe.bind((ADDRESS, port))
+            except OSError as error:
+                reason = str(error.strerror).lower()
+            else:
+                return port
+    raise InputError(f"Cannot use port {port}: {reason}. Stop the program that has it, or choose another with --port.")

@@ -1,0 +1,53 @@
+"""Names from the data as plain text wherever they are shown, and numbers in words."""
+
+import html
+
+
+def shortened(text: object, most: int = 40) -> str:
+    line = " ".join(str(text).split())
+    return line if len(line) <= most else line[: most - 1].rstrip() + "…"
+
+
+def as_code(text: object) -> str:
+    """For whatever Streamlit reads as Markdown: labels, captions, messages and metrics."""
+    return "`" + " ".join(str(text).replace("`", "'").split()) + "`"
+
+
+def for_plotly(text: object, most: int = 80) -> str:
+    """For labels and hover text, where Plotly acts on some HTML tags."""
+    return html.escape(shortened(text, most), quote=False)
+
+
+def for_deck(text: object, most: int = 80) -> str:
+    """For a map layer's data, where deck.gl runs a value that starts with @@."""
+    line = shortened(text, most)
+    return "\u200b" + line if line.startswith("@@") else line
+
+
+def as_html(template: str, *values: object, bold: bool = False) -> str:
+    """Our own sentence, with each ``{}`` filled by a value as plain text."""
+    cells = [html.escape(str(value)) for value in values]
+    return html.escape(template).format(*(f"<b>{cell}</b>" if bold else cell for cell in cells))
+
+
+def counted(n: float, noun: str, plural: str = "") -> str:
+    return f"{n:,.0f} {noun if round(n) == 1 else plural or noun + 's'}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to an impossible 0% or a certain 100%."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.995 <= share < 1:
+        return ">99%"
+    return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
+
+
+def duration(hours: float) -> str:
+    if hours < 1 / 60:
+        return "under a minute"
+    if hours < 1.5:
+        return counted(hours * 60, "minute")
+    if hours < 48:
+        return counted(hours, "hour")
+    return counted(hours / 24, "day") if hours < 24 * 730 else "over two years"

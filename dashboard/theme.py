@@ -1,0 +1,69 @@
+"""One look for every picture. The colours are Okabe and Ito's and Paul Tol's, made for colour-blind readers."""
+
+from typing import Any
+
+import plotly.graph_objects as go
+
+from stp_core.models import causes
+
+INK, MUTED, FAINT, GRID = "#1B2733", "#566573", "#B4BEC8", "#E9EDF1"
+BLUE, ORANGE, GREEN, SKY, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#CC79A7"
+INDIGO, SAND, TEAL, WINE, GREY = "#332288", "#DDCC77", "#44AA99", "#882255", "#999999"
+
+GROUP_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INDIGO, SAND)
+RAMP = ("#F2F7FB", "#A6D0EC", SKY, BLUE, "#08306B")
+
+CAUSE_COLOURS = {
+    causes.HABIT: BLUE,
+    causes.TIME_OF_DAY: ORANGE,
+    causes.COMES_NEXT: GREEN,
+    causes.NEARBY: SKY,
+    causes.FRIENDS: RED,
+    causes.POPULAR: PINK,
+    causes.CHANCE: GREY,
+    causes.BASE_RATE: MUTED,
+    causes.RECENT_ACTIVITY: INDIGO,
+    causes.DAILY_RHYTHM: SAND,
+    causes.WEEKLY_RHYTHM: TEAL,
+}
+MODEL_COLOURS = {
+    "routine": BLUE,
+    "paper": RED,
+    "paper-tuned": ORANGE,
+    "hawkes": GREEN,
+    "multi-hawkes": INDIGO,
+    "poisson": GREY,
+    "most-popular": WINE,
+    "periodic-loc": SKY,
+    "own-frequency": PINK,
+}
+
+_AXIS = {"gridcolor": GRID, "linecolor": FAINT, "zeroline": False, "automargin": True, "title": {"standoff": 8}}
+_TEMPLATE = go.layout.Template(
+    layout={
+        "font": {"family": "Source Sans, Source Sans Pro, system-ui, sans-serif", "size": 14, "color": INK},
+        "colorway": GROUP_COLOURS,
+        "xaxis": {**_AXIS, "showgrid": False, "showline": True},
+        "yaxis": _AXIS,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"color": INK}, "align": "left"},
+        "modebar": {"remove": ["lasso", "select"]},
+    }
+)
+
+
+def figure(*traces: Any, height: int = 320, **layout: Any) -> go.Figure:
+    """A figure in the house style. `layout` is as for Plotly's ``update_layout``."""
+    margin = {"l": 8, "r": 16, "t": 12, "b": 8}
+    house = {"template": _TEMPLATE, "height": height, "margin": margin, "paper_bgcolor": "white"}
+    return go.Figure(list(traces), {**house, "plot_bgcolor": "white"}).update_layout(**layout)
+
+
+def rgba(colour: str, opacity: float = 1.0) -> list[int]:
+    """A colour as pydeck takes it."""
+    return [*bytes.fromhex(colour[1:]), round(255 * opacity)]
+
+
+def translucent(colour: str, opacity: float) -> str:
+    """A colour as Plotly takes it, for bands and fills."""
+    return "rgba({}, {}, {}, {})".format(*rgba(colour)[:3], opacity)

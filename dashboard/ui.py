@@ -1,0 +1,63 @@
+"""The pieces that pages are laid out from. Each shows names from the data as plain text."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import streamlit as st
+
+from dashboard.text import as_html
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
+
+
+def answer(template: str, *values: object) -> None:
+    """The sentence that answers a page's question. Each ``{}`` takes a value, in bold."""
+    st.html(f'<p class="stp-answer">{as_html(template, *values, bold=True)}</p>')
+
+
+def note(template: str, *values: object) -> None:
+    """Small print. Anything from the data goes in `values`, never in the template."""
+    st.html(f'<p class="stp-note">{as_html(template, *values)}</p>')
+
+
+def problem(message: object) -> None:
+    """An error, which may quote a file."""
+    st.html(f'<p class="stp-problem" role="alert">{as_html("{}", message)}</p>')
+
+
+def bullets(lines: Iterable[object]) -> None:
+    st.html('<ul class="stp-list">' + "".join(f"<li>{as_html('{}', line)}</li>" for line in lines) + "</ul>")
+
+
+def colour_key(colours: Mapping[str, str]) -> None:
+    """A legend for a picture that has none of its own, such as a map."""
+    entries = (f'<span><i style="background:{c}"></i>{as_html("{}", label)}</span>' for label, c in colours.items())
+    st.html(f'<div class="stp-key">{"".join(entries)}</div>')
+
+
+def chart(figure: "go.Figure", key: str | None = None, on_click: Callable[[Any], None] | None = None) -> None:
+    """Draw a figure. `on_click` needs a `key`, and gets the clicked point's ``customdata`` before the page reruns."""
+    look: dict[str, Any] = {"theme": None, "key": key, "config": {"displayModeBar": False}}
+    if on_click is None:
+        st.plotly_chart(figure, **look)
+        return
+
+    def clicked() -> None:
+        for point in st.session_state[str(key)].selection.points[:1]:
+            if "customdata" in point:
+                on_click(point["customdata"])
+
+    st.plotly_chart(figure, on_select=clicked, selection_mode="points", **look)
+
+
+def download(label: str, file_name: str, make: Callable[[], bytes], **look: Any) -> None:
+    """`make` runs only on a click, on another thread: bind the data to it beforehand."""
+    st.download_button(label, make, file_name, on_click="ignore", icon=":material/download:", **look)
+
+
+def download_csv(label: str, file_name: str, table: "pd.DataFrame", **look: Any) -> None:
+    from stp_core.writing import csv_bytes  # pandas is kept off the way to the first screen
+
+    download(label, file_name, lambda: csv_bytes(table), **look)

@@ -1,0 +1,141 @@
+"""A real server, and a browser tab that can reach nothing else."""
+
+import io
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import Browser, Locator, Route, expect
+
+from dashboard.navigation import PAGES
+from tests.dashboard.invented import Files
+
+ROOT = Path(__file__).parents[2]
+PATIENCE_MS = 180_000  # a first fit compiles its loops
+UPLOADERS = {"friends": "Friends", "venues": "Venues", "checkins": "Check-ins"}
+expect.set_options(timeout=30_000)
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Server:
+    """`stp dashboard`, run from `folder`, with the basemap off."""
+
+    def __init__(self, folder: Path, *arguments: str, env: dict[str, str] | None = None) -> None:
+        self.port, self.log = free_port(), folder / "server.log"
+        self.url = f"http://127.0.0.1:{self.port}"
+        command = [sys.executable, "-c", "from dashboard.cli import main; main()", "dashboard", *arguments]
+        with self.log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*command, "--port", str(self.port), "--no-browser", "--no-basemap"],
+                cwd=folder,
+                env={**os.environ, "PYTHONPATH": str(ROOT), **(env or {})},
+                stdout=log,
+                stderr=log,
+            )
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while not self._listening():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.close()
+                raise AssertionError(self.log.read_text())
+            time.sleep(0.05)
+
+    def _listening(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def interrupt(self) -> int:
+        """Ctrl-C, and the exit status."""
+        self.process.send_signal(signal.SIGINT)
+        return self.process.wait(20)
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+
+class Tab:
+    """A browser of its own. Requests to anywhere but the server are blocked, and listed in `outside`."""
+
+    def __init__(self, browser: Browser, server: Server, width: int = 1280, height: int = 720) -> None:
+        self.outside: list[str] = []
+        self.context = browser.new_context(viewport={"width": width, "height": height})
+        self.context.route(lambda url: urlsplit(url).netloc != urlsplit(server.url).netloc, self._block)
+        self.page = self.context.new_page()
+        self.main, self.status = self.page.get_by_test_id("stMain"), self.page.locator(".stp-status")
+        self.page.goto(server.url)
+
+    def _block(self, route: Route) -> None:
+        self.outside.append(route.request.url)
+        route.abort()
+
+    def go(self, name: str) -> None:
+        """Click a page in the sidebar."""
+        page = next(page for page in PAGES if page.name == name)
+        self.page.locator(".st-key-navigation").get_by_text(page.title, exact=True).click()
+        expect(self.main.get_by_role("heading", name=page.question)).to_be_visible()
+
+    def button(self, label: str) -> Locator:
+        return self.main.get_by_role("button", name=label)
+
+    def settle(self, jobs: bool = True) -> None:
+        """Wait until the page is drawn and, with `jobs`, until its background work is done."""
+        busy = '[data-test-script-state="running"], [data-stale="true"], [data-testid="stSkeleton"]'
+        busy += ', [data-testid="stProgress"]' * jobs
+        self.page.evaluate("window.busyAt = performance.now()")
+        self.page.wait_for_function(
+            """busy => {
+                if (document.querySelector(busy)) window.busyAt = performance.now();
+                return performance.now() - window.busyAt > 400;
+            }""",
+            arg=busy,
+            polling=50,
+            timeout=PATIENCE_MS,
+        )
+
+    def wait_for_model(self) -> None:
+        expect(self.status.locator("dd").last.locator("b")).to_be_visible(timeout=PATIENCE_MS)
+        expect(self.status).not_to_contain_text("fitting", timeout=PATIENCE_MS)
+
+    def upload(self, files: Files) -> None:
+        """Load files on the Data page, and wait until they are in use."""
+        self.go("data")
+        self.settle()
+        self.main.get_by_role("radio", name="Your files").click()
+        for kind in UPLOADERS.keys() & files.keys():
+            name, content = files[kind]
+            uploader = self.main.locator(f'[class*="st-key-upload-{kind}"]')
+            uploader.locator("input").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+            self.settle()
+        self.button("Read the files").click()
+        expect(self.status).to_contain_text(files["checkins"][0], timeout=PATIENCE_MS)
+
+    def download(self, label: str) -> bytes:
+        with self.page.expect_download(timeout=PATIENCE_MS) as download:
+            self.button(label).click()
+        return Path(download.value.path()).read_bytes()
+
+    def map_pixels(self, colour: list[int], tolerance: int = 45) -> int:
+        """How many pixels of the first map are near this colour, once any are."""
+        for _ in range(40):
+            picture = self.main.get_by_test_id("stDeckGlJsonChart").first.screenshot()
+            pixels = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB"), dtype=int)
+            if found := int((np.abs(pixels - colour[:3]).max(axis=2) <= tolerance).sum()):
+                return found
+            self.page.wait_for_timeout(500)
+        return 0
+
+    def faults(self) -> list[str]:
+        """Exceptions and error messages on the page."""
+        return self.page.locator('[data-testid="stException"], .stp-problem').all_inner_texts()
