@@ -171,22 +171,39 @@ class Checkins:
         if cut in (0, len(self)):
             part, change = ("train on", "shorter") if cut == 0 else ("test on", "longer")
             days = (self.end_hours - self.start_hours) / 24
-            raise InputError(f"No check-ins are left to {part}: the data spans {days:.1f} days. Choose a {change} test.")
+            raise InputError(
+                f"No check-ins are left to {part}: the data spans {days:.1f} days. Choose a {change} test."
+            )
         return self.select(slice(cut), end_hours=cut_hours), self.select(slice(cut, None), start_hours=cut_hours)
 
 
 def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
-    """The order by time, user and venue. Only tied times pay for the sort on three keys."""
-    is_sorted = (hours[1:] >= hours[:-1]).all()
-    order = np.arange(len(hours)) if is_sorted else np.argsort(hours)
-    same_as_next = np.diff(hours if is_sorted else np.sort(hours)) == 0
+    """The order by time, user and venue. Only (nearly) tied times pay for the sort on three keys."""
+    if len(hours) < 2:
+        return np.arange(len(hours))
+    # Sorting one integer, a coarse time above the row's position, is several times quicker than argsort.
+    position_bits = len(hours).bit_length()
+    keys = ((hours - hours.min()) / (np.ptp(hours) or 1) * 2.0 ** (62 - position_bits)).astype(np.int64)
+    keys <<= position_bits
+    keys |= np.arange(len(hours))
+    if (keys[1:] < keys[:-1]).any():
+        keys.sort()
+    order = keys & (2**position_bits - 1)
+    keys >>= position_bits
+    same_as_next = keys[1:] == keys[:-1]
     tied = np.flatnonzero(np.append(same_as_next, False) | np.append(False, same_as_next))
     rows = order[tied]
-    order[tied] = rows[np.lexsort((venue[rows], user[rows], hours[rows]))]
+    order[tied] = rows[np.lexsort((user[rows].astype(np.int64) << 32 | venue[rows], hours[rows]))]
     return order
 
 
 def _sorted_codes(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    codes, uniques = pd.factorize(ids)
+    if (
+        isinstance(ids.dtype, pd.CategoricalDtype)
+        and np.bincount(ids.cat.codes, minlength=len(ids.cat.categories)).all()
+    ):
+        codes, uniques = ids.cat.codes.to_numpy(), ids.cat.categories
+    else:
+        codes, uniques = pd.factorize(ids)
     names, order = pd.Index(uniques).astype("str").sort_values(return_indexer=True)
     return np.argsort(order).astype(np.int32)[codes], names

@@ -17,6 +17,7 @@ def ten_days(**fields):
 @pytest.mark.parametrize("presorted", [False, True])
 def test_time_order_is_the_sort_by_time_user_and_venue(presorted):
     hours, user, venue = np.random.default_rng(0).integers([[150], [3], [3]], size=(3, 300))
+    hours = hours + np.random.default_rng(1).choice([0, 1e-13, 1e6], 300)
     hours = np.sort(hours) if presorted else hours
     rows = list(zip(hours, user, venue, strict=True))
     assert [rows[i] for i in time_order(hours, user, venue)] == sorted(rows)
