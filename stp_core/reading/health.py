@@ -13,6 +13,8 @@ _ENOUGH_CHECKINS, _ENOUGH_PER_USER, _ENOUGH_DAYS = 500, 5, 14
 
 def stray_dates(times: np.ndarray) -> np.ndarray:
     """Which times are lone dates, years from all the rest. They are placeholders and slips of the keyboard."""
+    if np.ptp(times.view(np.int64)) < _STRAY_GAP_DAYS * MICROSECONDS_PER_DAY:
+        return np.zeros(len(times), dtype=bool)
     days = times.view(np.int64) // MICROSECONDS_PER_DAY
     first = days.min()
     per_day = np.bincount(days - first)
@@ -35,11 +37,11 @@ def exact_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.
 
 def rapid_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
     """Which check-ins, in order of time, come within minutes of the user's last one, at the same venue."""
-    # One plain sort of (user, position) as a 64-bit key is several times quicker than a stable sort by user.
-    keys = np.empty((len(user), 2), dtype="<i4")
-    keys[:, 0], keys[:, 1] = np.arange(len(user), dtype=np.int32), user
-    keys.view("<i8").ravel().sort()
-    order, user = keys.T
+    # A stable sort by user, 16 bits at a time: NumPy sorts so few by counting, which is several times quicker.
+    order = np.argsort(user.astype(np.uint16), kind="stable")
+    if user.max() >= 2**16:
+        order = order[np.argsort((user[order] >> 16).astype(np.uint16), kind="stable")]
+    user = user[order]
     venue = venue[order]
     again = np.flatnonzero((user[1:] == user[:-1]) & (venue[1:] == venue[:-1]))
     earlier, later = order[again], order[again + 1]

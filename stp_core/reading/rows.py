@@ -119,7 +119,8 @@ def place_rows(
 def without_repeats(table: Table, rows: Rows, placed: Placed, merge: bool, trusted: bool) -> pd.DataFrame:
     """The check-ins in order of time. A `trusted` table keeps its exact repeats."""
     order = time_order(placed.hours, rows.user.codes[rows.kept], rows.venue.codes[rows.kept])
-    positions, hours = rows.kept[order], placed.hours[order]
+    positions = order if len(order) == len(rows.user) else rows.kept[order]
+    hours = placed.hours[order]
     user, venue = rows.user[positions], rows.venue[positions]
     offsets = placed.offset_hours.astype(np.float32)[order]
     checkins = pd.DataFrame({"user": user, "hours": hours, "venue": venue, "offset_hours": offsets}, copy=False)

@@ -150,8 +150,9 @@ def _groups(codes: np.ndarray) -> list[tuple[int, slice | np.ndarray]]:
 def _in_zone(values: np.ndarray, in_utc: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Instants, the zone's offsets at them, and which readings fall in a clock change."""
     # Clocks change on a quarter hour, so the zone is asked once for each, not for every row.
-    first = values.view(np.int64).min() // _QUARTER_HOUR
-    keys = (values.view(np.int64) // _QUARTER_HOUR - first) * 2 + in_utc
+    keys = values.view(np.int64) // _QUARTER_HOUR
+    first = keys.min()
+    keys = (keys - first) * 2 + in_utc
     if keys.max() < len(keys):
         distinct = np.arange(keys.max() + 1)
     else:
@@ -161,4 +162,5 @@ def _in_zone(values: np.ndarray, in_utc: np.ndarray, zone: tzinfo) -> tuple[np.n
     at_change = is_reading & quarters.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna()
     instants = localize(quarters, zone).where(is_reading, quarters.tz_localize(UTC).tz_convert(zone))
     offsets = (instants.tz_localize(None).asi8 - instants.asi8) / MICROSECONDS_PER_HOUR
-    return values + (instants.tz_convert(None) - quarters).to_numpy()[keys], offsets[keys], at_change[keys]
+    shifts = instants.asi8 - quarters.asi8
+    return (values.view(np.int64) + shifts[keys]).view(values.dtype), offsets[keys], at_change[keys]

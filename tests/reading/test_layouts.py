@@ -32,7 +32,8 @@ LAYOUTS = {
     ),
     "RecBole": (
         "user_id:token\tvenue_id:token\ttimezone_offset:float\ttimestamp:float\n5\t31\t540\t1556886600\n",
-        "venue_id:token\tvenue_category_name:token_seq\tlatitude:float\tlongitude:float\n31\tNoodle House\t35.66\t139.7",
+        "venue_id:token\tvenue_category_name:token_seq\tlatitude:float\tlongitude:float\n"
+        "31\tNoodle House\t35.66\t139.7",
     ),
     "trackintel": (
         "id,user_id,started_at,finished_at,location_id,geom\n"
