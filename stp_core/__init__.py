@@ -7,6 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stp_core.analysis.evaluation import Evaluation as Evaluation
+    from stp_core.analysis.evaluation import evaluate as evaluate
+    from stp_core.analysis.evaluation import evaluate_in_detail as evaluate_in_detail
+    from stp_core.analysis.experiments import run_experiments as run_experiments
+    from stp_core.analysis.forecast_check import check_forecast as check_forecast
+    from stp_core.analysis.friends import friends_gain as friends_gain
+    from stp_core.analysis.interevent import interevent_times as interevent_times
+    from stp_core.analysis.sociality import sociality as sociality
     from stp_core.checkins import Checkins as Checkins
     from stp_core.errors import InputError as InputError
     from stp_core.models.fitting import FitStep as FitStep
@@ -14,6 +22,11 @@ if TYPE_CHECKING:
     from stp_core.models.model import Model as Model
     from stp_core.models.model import load as load
     from stp_core.reading import read_checkins as read_checkins
+    from stp_core.simulation.city import demo_city as demo_city
+    from stp_core.simulation.forecast import Forecast as Forecast
+    from stp_core.simulation.forecast import forecast as forecast
+    from stp_core.simulation.invitations import suggest_invitees as suggest_invitees
+    from stp_core.simulation.invitations import what_if as what_if
     from stp_core.simulation.synthetic import Simulation as Simulation
     from stp_core.simulation.synthetic import simulate as simulate
 
@@ -29,6 +42,19 @@ _MODULES = {
     "load": "models.model",
     "Simulation": "simulation.synthetic",
     "simulate": "simulation.synthetic",
+    "Evaluation": "analysis.evaluation",
+    "evaluate": "analysis.evaluation",
+    "evaluate_in_detail": "analysis.evaluation",
+    "run_experiments": "analysis.experiments",
+    "check_forecast": "analysis.forecast_check",
+    "friends_gain": "analysis.friends",
+    "interevent_times": "analysis.interevent",
+    "sociality": "analysis.sociality",
+    "demo_city": "simulation.city",
+    "Forecast": "simulation.forecast",
+    "forecast": "simulation.forecast",
+    "suggest_invitees": "simulation.invitations",
+    "what_if": "simulation.invitations",
     "read_checkins": "reading",
 }
 __all__ = sorted(_MODULES)

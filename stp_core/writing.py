@@ -74,3 +74,10 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def write_bytes(target: str | os.PathLike[str], content: bytes) -> None:
     with staged(target) as path:
         path.write_bytes(content)
+
+
+def write_tables(folder: str | os.PathLike[str], tables: dict[str, pd.DataFrame]) -> None:
+    with staged(folder) as new:
+        new.mkdir()
+        for name, table in tables.items():
+            (new / f"{name}.csv").write_bytes(csv_bytes(table))

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from stp_core.cli import data, models
+from stp_core.cli import analysis, data, models
 from stp_core.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +20,8 @@ app.command()(models.simulate)
 app.command()(models.fit)
 app.command()(models.export)
 app.add_typer(models.predict, name="predict")
+app.command()(analysis.evaluate)
+app.command()(analysis.experiments)
 
 
 def run(app: typer.Typer) -> None:

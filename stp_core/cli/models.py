@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,8 +26,8 @@ predict = typer.Typer(
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float, str], None]]:
-    """A function of the share done and a label, which draws on standard error."""
+def progress_bar() -> Iterator[Callable[[Any], None]]:
+    """A progress callback that draws on standard error."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -35,7 +35,7 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
     with Progress(*columns, console=Console(stderr=True)) as bar:
         task = bar.add_task("starting (the first run compiles its loops)", total=1.0)
         try:
-            yield lambda share, label: bar.update(task, completed=share, description=label)
+            yield lambda step: bar.update(task, completed=step.share, description=step.label)
         except BaseException:
             bar.remove_task(task)
             raise
@@ -86,7 +86,7 @@ def fit(
             "multi-hawkes, poisson, most-popular, periodic-loc or own-frequency.",
         ),
     ] = None,
-    sources: Annotated[str | None, typer.Option(metavar="S", help="friends, co-visitors or all.")] = None,
+    sources: Annotated[str | None, typer.Option(metavar="S", help="friends, co-visitors, all or none.")] = None,
     period_hours: Annotated[float | None, typer.Option(help="The bumps' period, tau.")] = None,
     sigma_hours: Annotated[float | None, typer.Option(help="The bumps' width, sigma.")] = None,
     period_decay: Annotated[float | None, typer.Option(help="The bumps' decay per period, d.")] = None,
@@ -113,9 +113,7 @@ def fit(
         "max_iterations": max_iterations,
     }
     with progress_bar() as show:
-        fitted = stp.fit(
-            data, model, lambda step: show(step.share, step.label), workers=workers, scheduler=scheduler, **given
-        )
+        fitted = stp.fit(data, model, show, workers=workers, scheduler=scheduler, **given)
     fitted.save(out)
     for name, value in given.items():
         if value is not None and name not in fitted.settings:

@@ -1,6 +1,7 @@
 """What a worker does with one block of users. Every function is pure, so a lost result can be worked out again."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ def split_users(task: Task) -> list[range]:
     n_blocks = min(2 * -(-len(task.events) // (2 * _CHECKINS_A_BLOCK)), _MOST_BLOCKS) if len(task.events) > 8000 else 1
     work = np.cumsum((history.user_counts + 1) * (len(task.half.cues) + task.links.degree))
     edges = np.unique([0, *np.searchsorted(work, work[-1] * np.arange(1, n_blocks) / n_blocks), history.n_users])
-    return [range(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    return [range(start, stop) for start, stop in pairwise(edges)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,9 +56,8 @@ class Links:
 
 
 def choose_links(data: Checkins, sources: str) -> Links:
-    if sources == "friends":
-        return _closest_friends(data)
-    return _everyone(data) if sources == "all" else _co_visitors(data)
+    choosers = {"friends": _closest_friends, "co-visitors": _co_visitors, "all": _everyone}
+    return choosers[sources](data) if sources != "none" else Links.none(len(data.users))
 
 
 def _everyone(data: Checkins) -> Links:

@@ -24,10 +24,23 @@ CUE = np.dtype(
     [(name, "i8") for name in ("whose", "match", "n_bins", "skips_last", "factor_start", "per_category", "cursor")]
     + [(name, "f8") for name in ("fade_rate", "period", "sigma", "delay", "cell_km", "power", "damping")]
 )
-URN = np.dtype([("key", "u8"), ("start", "i8"), ("capacity", "i4"), ("size", "i4"), ("total", "f8"), ("as_of", "f8")])
+URN = np.dtype(
+    [
+        ("key", "u8"),
+        ("start", "i8"),
+        ("capacity", "i4"),
+        ("size", "i4"),
+        ("total", "f8"),
+        ("as_of", "f8"),
+        ("peak", "f8"),
+    ]
+)
 ITEM = np.dtype([("count", "f8"), ("venue", "i4")])
 LOOKUP = np.dtype([("key", "i8"), ("weight", "f8")])
 FOUND = np.dtype([("urn", "i8"), ("slot", "i8"), ("skipped", "i8"), ("scale", "f8"), ("total", "f8")])
+STANDING = np.dtype(
+    [("above", "i8"), ("tied", "i8"), ("probability", "f8"), ("top_venue", "i8"), ("top_probability", "f8")]
+)
 
 
 class Store(NamedTuple):
@@ -165,7 +178,7 @@ def _drop(store: Store, cue: Any, urn: Any, venue: int, hours: float) -> None:
         faded = exp(-fades * cue.power)
         for i in range(urn.start, urn.start + urn.capacity):
             store.items[i].count *= faded
-        urn.total, urn.as_of, fades = urn.total * faded, hours, 0.0
+        urn.total, urn.peak, urn.as_of, fades = urn.total * faded, urn.peak * faded, hours, 0.0
     if 4 * urn.size >= 3 * urn.capacity - 3:
         _grow(urn, store.items, store.used)
     item = _find_item(store.items, urn.start, urn.capacity, venue)
@@ -176,6 +189,7 @@ def _drop(store: Store, cue: Any, urn: Any, venue: int, hours: float) -> None:
     item.venue = venue
     item.count += added
     urn.total += added
+    urn.peak = max(urn.peak, item.count)
 
 
 @kernel
@@ -315,6 +329,50 @@ def add_probabilities(
                 out[found.skipped] = kept
 
 
+@kernel
+def rank_venues(
+    store: Store,
+    events: np.ndarray,
+    moments: np.ndarray,
+    category_shares: np.ndarray,
+    shared: np.ndarray,
+    level: np.ndarray,
+    personal: np.ndarray,
+    by_category: tuple[np.ndarray, np.ndarray],
+    scores: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Where each moment's venue stands among all venues (``out[i, 0]``) and within its category (``out[i, 1]``)."""
+    ptr, venues = by_category
+    for i in range(len(moments)):
+        moment = moments[i]
+        advance_all(store, events, moment.hours)
+        scores[:] = 0.0
+        add_probabilities(store, moment, category_shares[i], shared[level[i]], personal, scores)
+        _stand(scores, venues, moment.venue, out[i, 0])
+        if len(ptr) > 2:
+            _stand(scores, venues[ptr[moment.category] : ptr[moment.category + 1]], moment.venue, out[i, 1])
+
+
+@kernel
+def _stand(scores: np.ndarray, candidates: np.ndarray, venue: int, out: Any) -> None:
+    own, above, tied, total, best, top = scores[venue], 0, 0, 0.0, -1.0, 0
+    for candidate in candidates:
+        score = scores[np.uint64(candidate)]
+        above += score > own
+        tied += score == own
+        total += score
+        if score > best:
+            best, top = score, candidate
+    out.above, out.tied, out.probability, out.top_venue, out.top_probability = (
+        above,
+        tied,
+        own / total,
+        top,
+        best / total,
+    )
+
+
 @inline
 def _uniform(seed: Any, name: Any) -> float:
     return (np.float64(np.int64(_mix(seed, name) >> np.uint64(11))) + 0.5) / 2.0**53
@@ -336,6 +394,19 @@ def _race_venues(store: Store, first: int, stop: int, category: int, seed: int) 
                 if time < best and (category < 0 or store.places[item.venue].category == category):
                     winner, best = item.venue, time
     return winner
+
+
+@kernel
+def _pick_venue(store: Store, f: int, seed: int) -> int:
+    """Draw from one urn. A large one is tried by rejection first, which is as stable as a race and quicker."""
+    found = store.found[f]
+    urn = store.urns[found.urn]
+    bound = 2.0 ** np.ceil(np.log2(urn.peak))
+    for attempt in range(urn.capacity if urn.capacity > 64 else 0):
+        item = store.items[urn.start + int(_uniform(seed + 2, attempt) * urn.capacity)]
+        if _uniform(seed + 3, attempt) * bound < item.count and item.venue != found.skipped:
+            return item.venue
+    return _race_venues(store, f, f + 1, np.int64(-1), seed)
 
 
 @kernel
@@ -367,7 +438,7 @@ def draw_venues(
                 time = -log(_uniform(seed + 1, store.urns[found.urn].key)) / (found.scale * found.total)
                 if time < best:
                     chosen, best = f, time
-            venue = _race_venues(store, chosen, chosen + 1, np.int64(-1), seed)
+            venue = _pick_venue(store, chosen, seed)
             if store.places[venue].category == event.category:
                 event.venue = venue
                 break

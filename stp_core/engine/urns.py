@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from stp_core.engine import urn_kernels as kernels
-from stp_core.engine.compiled import Entries
+from stp_core.engine.compiled import Entries, group_by
 from stp_core.engine.cues import SPATIAL_MATCHES, Match, VenueCue, Where, Whose
 from stp_core.engine.history import History
 from stp_core.engine.links import Links
@@ -123,10 +123,21 @@ class Urns:
         kernels.add_probabilities(self._store, moment, category_shares, shared, self.weights.flat, out)
         return out[:-1]
 
+    def standings(self, moments: np.ndarray, category_shares: np.ndarray) -> np.ndarray:
+        """Of shape (n_moments, 2): each moment's venue among all, and (if there are several) within its category."""
+        assert self.weights is not None
+        history, out = self.history, np.zeros((len(moments), 2), kernels.STANDING)
+        weights = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, moments), self.weights.flat
+        scratch = group_by(history.places["category"], history.n_categories), np.empty(len(history.places) + 1)
+        kernels.rank_venues(self._store, history.events, moments, category_shares, *weights, *scratch, out)
+        return out
+
+    def catch_up(self) -> None:
+        kernels.advance_all(self._store, self.history.events, np.inf)
+
     def branch(self) -> Self:
-        """A copy that has seen the whole history, to continue with simulated check-ins."""
+        """A copy of urns that have caught up with the history, to continue with simulated check-ins."""
         store = self._store
-        kernels.advance_all(store, self.history.events, np.inf)
         items, cues = np.empty_like(store.items), store.cues.copy()
         items.view(np.uint8)[: store.used[0] * items.itemsize] = store.items[: store.used[0]].view(np.uint8)
         cues["cursor"] = cues["whose"] == Whose.NOBODY

@@ -97,7 +97,9 @@ def explain(
     terms = predictor.venue_terms(at_venues, urns)
 
     shares: list[dict[tuple[str, int], float]] = [{} for _ in venues]
-    for row, cue, source, share in zip(*(terms[name].tolist() for name in terms), strict=True):
+    for row, cue, source, share in zip(
+        *(terms[name].tolist() for name in ("row", "cue", "source", "share")), strict=True
+    ):
         if share > 0:
             key = cues[cue].cause, source
             shares[row][key] = shares[row].get(key, 0.0) + share

@@ -90,7 +90,7 @@ def fit(
         How fast a visit fades (h), or a Hawkes kernel.
     prior : float, optional
         κ, the pull of personal factors toward the shared ones; 0 is plain maximum likelihood.
-    sources : {"friends", "co-visitors", "all"}, optional
+    sources : {"friends", "co-visitors", "all", "none"}, optional
         Who may influence a user.
     mask_outages : bool, optional
         Leave outages out of the time likelihood, as is the default.

@@ -26,7 +26,7 @@ def q_values(losses: np.ndarray, n_tests: int) -> np.ndarray:
 
 def _alpha(name: str, part: Part, cue: Cue) -> np.ndarray:
     if name == "routine":  # its shared factors vary by cue and by gap, so only the personal one is one number
-        return part.weights.personal[cue.factor.name][:, 0]
+        return part.weights.personal[cue.factor.name].mean(axis=1)
     weight = part.weights.of_cue(part.half, cue)[:, 0]
     return weight * whole_effect_hours(cue.shape) if isinstance(cue, TimeCue) else weight
 
@@ -38,7 +38,7 @@ def table(
     own = [cue for cue in part.half.cues if cue.whose == Whose.OWN]
     friend = next((cue for cue in part.half.cues if cue.whose == Whose.SOURCES), None)
     own_checkins = np.sum(
-        [explained.personal[factor.name][:, 0] for factor in dict.fromkeys(c.factor for c in own)], axis=0
+        [explained.personal[factor.name].sum(axis=1) for factor in dict.fromkeys(c.factor for c in own)], axis=0
     )
     source, target = np.append(users, links.source), np.append(users, links.target)
     checkins = np.append(own_checkins, explained.personal[friend.factor.name] if friend else [])

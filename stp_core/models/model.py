@@ -161,15 +161,16 @@ class Model(Fitted):
             raise InputError("The history is not a set of check-ins. Read it with read_checkins first.")
         predictor = self._predictors.get(history)
         if predictor is None:
-            predictor = Predictor(
-                self.name, self._parameters, aligned(history, self.data), self.settings["mask_outages"]
-            )
+            predictor = self._new_predictor(history)
         with _CACHE_LOCK:
             self._predictors.pop(history, None)
             self._predictors[history] = predictor
             if len(self._predictors) > _HISTORIES_KEPT:
                 del self._predictors[next(iter(self._predictors))]
         return predictor
+
+    def _new_predictor(self, history: Checkins) -> Predictor:
+        return Predictor(self.name, self._parameters, aligned(history, self.data), self.settings["mask_outages"])
 
     @property
     def _influence_half(self) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -65,21 +65,26 @@ class Predictor:
     def urns(self, moments: np.ndarray, spare_events: int = 0) -> Urns:
         return Urns(self.where.half, self.history, self.links, moments, self.where.weights, spare_events)
 
-    @cached_property
-    def venues_by_category(self) -> list[np.ndarray]:
-        order = np.argsort(self.data.venue_category, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.data.venue_category))[:-1])
-
     def venue_probabilities(self, moments: np.ndarray, urns: Urns | None = None) -> Iterator[np.ndarray]:
         """For each moment, every venue's probability; 0 outside its category, if it has one."""
         urns = urns or self.urns(moments)
         by_category = self.where.half.by_category
-        for moment, shares in zip(moments, self._category_shares(moments), strict=True):
+        for moment, shares in zip(moments, chain.from_iterable(self._category_shares(moments)), strict=True):
             probabilities = urns.probabilities(moment, shares)
             if moment["category"] != UNKNOWN and not by_category:
                 probabilities *= self.data.venue_category == moment["category"]
                 probabilities /= probabilities.sum()
             yield probabilities
+
+    def standings(self, checkins: np.ndarray) -> np.ndarray:
+        """How each check-in's venue was ranked beforehand, as `Urns.standings` gives it."""
+        open_ended = checkins.copy()
+        open_ended["category"] = UNKNOWN
+        urns, parts, done = self.urns(open_ended), [], 0
+        for shares in self._category_shares(open_ended):
+            parts.append(urns.standings(checkins[done : done + len(shares)], shares))
+            done += len(shares)
+        return np.concatenate(parts)
 
     def _category_shares(self, moments: np.ndarray) -> Iterator[np.ndarray]:
         """How a model that chooses by category weighs them: by their rates, unless one is given."""
@@ -93,27 +98,29 @@ class Predictor:
                 shares[open_ended] = (
                     self.rates(in_each).per_hour(self.when.half, self.when.weights).sum(0).reshape(-1, n)
                 )
-            yield from shares / shares.sum(axis=1, keepdims=True)
+            yield shares / shares.sum(axis=1, keepdims=True)
 
     def venue_terms(self, moments: np.ndarray, urns: Urns | None = None) -> pd.DataFrame:
-        """How far each cue and source accounts for each moment's venue: ``row``, ``cue``, ``source`` and ``share``."""
+        """By ``row``, ``cue`` and ``source``: the weighted values ``at_venue`` and ``in_all``, and the former's ``share``."""
         half, weights, urns = self.where.half, self.where.weights, urns or self.urns(moments)
         levels, columns = gap_levels(half, moments), []
         for k, cue in enumerate(half.cues):
-            values = urns.values(k, moments)[0]
-            row, table = values.row, weights.personal[cue.factor.name]
+            at_venue, in_all = urns.values(k, moments)
+            row, table = at_venue.row, weights.personal[cue.factor.name]
             user = moments["user"][row]
             if cue.whose == Whose.SOURCES:
-                link = self.links.ptr[user] + values.slot
+                link = self.links.ptr[user] + at_venue.slot
                 personal, source = table[link, 0], self.links.source[link]
             else:
                 personal = table[user, moments["category"][row] if cue.factor.per == "category" else 0]
                 source = np.full(len(row), UNKNOWN)
-            columns.append(
-                (row, np.full(len(row), k), source, weights.shared[k, levels[row]] * personal * values.value)
-            )
-        row, cues, source, part = map(np.concatenate, zip(*columns, strict=True))
-        return pd.DataFrame({"row": row, "cue": cues, "source": source, "share": part / np.bincount(row, part)[row]})
+            weight = weights.shared[k, levels[row]] * personal
+            columns.append((row, np.full(len(row), k), source, weight * at_venue.value, weight * in_all.value))
+        names = ("row", "cue", "source", "at_venue", "in_all")
+        terms = dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True))
+        return pd.DataFrame(
+            terms | {"share": terms["at_venue"] / np.bincount(terms["row"], terms["at_venue"])[terms["row"]]}
+        )
 
     def rates(self, moments: np.ndarray, inclusive: bool = False, until_hours: float = np.inf) -> Rates:
         """The time cues at these moments, from check-ins up to and at `until_hours`."""
@@ -135,8 +142,11 @@ class Waits:
     def __init__(self, rates: Rates, when: Part[When]) -> None:
         self._integral, self._rows = rates.integrator(when.half, when.weights), np.arange(len(rates.hours))
 
-    def probability_within(self, hours: np.ndarray | float) -> np.ndarray:
-        return -np.expm1(-self._integral(self._rows, np.zeros(len(self._rows)) + hours))
+    def rate_integral(self, hours: np.ndarray | float) -> np.ndarray:
+        return self._integral(self._rows, np.zeros(len(self._rows)) + hours)
+
+    def probability_within(self, hours: float) -> np.ndarray:
+        return -np.expm1(-self.rate_integral(hours))
 
     def quantile_hours(self, level: float) -> np.ndarray:
         """Infinite where the model expects no further check-in, which takes a fit with no prior."""

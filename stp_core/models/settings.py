@@ -7,7 +7,7 @@ from typing import Any
 
 from stp_core.errors import InputError
 
-SOURCES = ("friends", "co-visitors", "all")
+SOURCES = ("friends", "co-visitors", "all", "none")
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,11 @@ check-in sets off a Poisson number more. Drawing generation by generation gives 
 Algorithm 1, with no thinning. Times never depend on venues, so venues are drawn afterwards, in time order.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from stp_core.engine.cues import TimeCue, Whose
 from stp_core.engine.history import UNKNOWN, last_checkins
 from stp_core.engine.rates import Timelines
-from stp_core.engine.urns import Urns
 from stp_core.errors import InputError
 from stp_core.models.predictor import Predictor
 
@@ -113,25 +110,21 @@ class Future:
 
 
 class VenueDrawer:
-    """Draws the venues of futures of up to `most_events` check-ins by the users in `moments`."""
+    """Draws the venues of futures of up to `most_events` check-ins by the users in `moments`. Threads may share it."""
 
     def __init__(self, predictor: Predictor, moments: np.ndarray, most_events: int) -> None:
-        self._predictor, self._moments, self._most_events = predictor, moments, most_events
-
-    @cached_property
-    def _urns(self) -> Urns:
-        return self._predictor.urns(self._moments, spare_events=self._most_events + 1)
+        self._history, self._urns = predictor.history, predictor.urns(moments, spare_events=most_events + 1)
+        self._urns.catch_up()
 
     def draw(self, future: np.ndarray) -> np.ndarray:
-        """One run's check-ins in time order, with venues. Those that already have one keep it."""
-        history, future = self._predictor.history, future.take(np.argsort(future["hours"], kind="stable"))
-        events = history.moments(future["user"], future["hours"], future["category"])
+        """One run's check-ins as moments in time order, with venues. Those that already have one keep it."""
+        future = future.take(np.argsort(future["hours"], kind="stable"))
+        events = self._history.moments(future["user"], future["hours"], future["category"])
         events["venue"] = future["venue"]
-        previous = last_checkins(events, events, history.n_users)
+        previous = last_checkins(events, events, self._history.n_users)
         events["gap_hours"] = np.where(previous >= 0, events["hours"] - events["hours"][previous], events["gap_hours"])
         self._urns.branch().draw(events, previous, future["seed"].copy())
-        future["venue"] = events["venue"]
-        return future
+        return events
 
 
 def _check_room(n_checkins: float) -> None:

@@ -20,7 +20,7 @@ from stp_core.models.settings import Settings, check_choice, check_count, check_
 from stp_core.simulation.graphs import GRAPHS, kronecker_links
 from stp_core.simulation.sampling import Future
 
-_CENTRE = 39.74, -104.97  # inland, so that no venue lands in the sea
+CENTRE = 39.74, -104.97  # inland, so that no venue lands in the sea
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def _numbered(prefix: str, n: int) -> pd.Index:
 
 def _scattered_venues(categories: int, per_category: int, rng: np.random.Generator) -> pd.DataFrame:
     n_venues = categories * per_category
-    latitude, longitude = rng.normal(_CENTRE, (0.015, 0.02), (n_venues, 2)).round(5).T
+    latitude, longitude = rng.normal(CENTRE, (0.015, 0.02), (n_venues, 2)).round(5).T
     columns = {
         "name": "",
         "category": _numbered("c", categories).repeat(per_category),

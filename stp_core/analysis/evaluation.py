@@ -1,0 +1,204 @@
+"""Models side by side on one held-out period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stp_core.analysis import held_out, metrics
+from stp_core.checkins import Checkins
+from stp_core.errors import InputError
+from stp_core.models.fitting import fit
+from stp_core.models.model import Model
+from stp_core.models.recipes import RECIPES
+from stp_core.models.settings import check_choice
+from stp_core.progress import OnStep, reporter
+
+KS = np.arange(1, 41)
+THRESHOLDS_HOURS = np.arange(1, 49)
+_COLUMNS = ["model", "task", "metric", "at", "value", "low", "high"]
+_QQ_LEVELS = np.arange(0.5, 200) / 200
+
+Row = tuple[str, float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The scores, and what they were worked out from. Every table has a ``model`` column.
+
+    Attributes
+    ----------
+    table : DataFrame
+        As `evaluate` returns it.
+    venue_predictions : DataFrame
+        By ``task`` and test check-in: the true ``venue``, its ``probability``, how many venues ranked ``above`` and
+        ``tied`` with it (itself included), the ``top_venue`` and ``top_probability``, and whether it is a ``revisit``.
+    time_predictions : DataFrame
+        By test check-in: the true ``wait_hours`` (infinite if censored at ``horizon_hours``), ``wait_median``, and
+        ``p_within_24h`` and its like.
+    calibration : DataFrame
+        By ``task`` and bin: ``predicted``, ``observed``, ``count``. For times the event is a check-in within 24 hours.
+    residuals : DataFrame
+        A QQ plot of the time-rescaled gaps: ``expected`` and ``observed`` quantiles.
+    settings : dict
+        By model, those it was fitted with.
+    notes : tuple of str
+    """
+
+    table: pd.DataFrame
+    venue_predictions: pd.DataFrame
+    time_predictions: pd.DataFrame
+    calibration: pd.DataFrame
+    residuals: pd.DataFrame
+    settings: dict[str, dict[str, Any]]
+    notes: tuple[str, ...]
+
+
+def evaluate(
+    data: Checkins,
+    models: Sequence[str] | None = None,
+    test_days: float | None = None,
+    test_fraction: float | None = None,
+    progress: OnStep = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Fit models (all, by default) on the early check-ins and score them on the last `test_days`, or the last fifth.
+
+    Returns rows of ``model``, ``task``, ``metric``, ``at``, ``value``, ``low`` and ``high``. The 95% intervals come
+    from resampling users. `settings` go to `fit`.
+    """
+    return evaluate_in_detail(data, models, test_days, test_fraction, progress, **settings).table
+
+
+def evaluate_in_detail(
+    data: Checkins,
+    models: Sequence[str] | None = None,
+    test_days: float | None = None,
+    test_fraction: float | None = None,
+    progress: OnStep = None,
+    **settings: Any,
+) -> Evaluation:
+    """As `evaluate`, with the single predictions, calibration and residuals too."""
+    names = list(dict.fromkeys(RECIPES if models is None else [models] if isinstance(models, str) else models))
+    if not names:
+        raise InputError(f"No model was chosen. Choose from: {', '.join(RECIPES)}.")
+    for name in names:
+        check_choice("model", name, RECIPES)
+    train, test = data.split(test_days, test_fraction)
+    found: dict[str, list[pd.DataFrame]] = {
+        name: [] for name in ("table", "venue_predictions", "time_predictions", "calibration", "residuals")
+    }
+    used, notes = {}, [f"Tested on the {len(test):,} check-ins from {data.calendar.label(test.start_hours)} on."]
+    for i, name in enumerate(names):
+        report = reporter(progress, name, i, len(names))
+        model = fit(train, name, lambda step, report=report: report(0.6 * step.share), **settings)  # type: ignore[misc]
+        used[name] = model.settings
+        for score, share in ((score_venues, 0.8), (score_times, 1.0)):
+            for task, tables in score(model, data, test.start_hours, notes, settings.get("workers")).items():
+                tables["table"].loc[len(tables["table"])] = ["fit_seconds", np.nan, model.fit_seconds, np.nan, np.nan]
+                for kind, table in tables.items():
+                    found[kind].append(table.assign(model=name, task=task)[["model", "task", *table.columns]])
+            report(share)
+    joined = {
+        kind: pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS[:2])
+        for kind, tables in found.items()
+    }
+    joined["table"] = joined["table"].reindex(columns=_COLUMNS)
+    return Evaluation(**joined, settings=used, notes=tuple(dict.fromkeys(notes)))
+
+
+def _rows(
+    metric: str, at: Any, user: Any, values: Any, counts: np.ndarray | None = None, most: float = np.inf
+) -> list[Row]:
+    if not len(user):
+        return []
+    means = np.minimum(metrics.mean_with_interval(np.asarray(user), np.asarray(values), counts), most)
+    return [(metric, point, *mean) for point, mean in zip(np.atleast_1d(at), means, strict=True)]
+
+
+def _plain(metric: str, value: float, at: float = np.nan) -> Row:
+    return metric, at, value, np.nan, np.nan
+
+
+def score_venues(
+    model: Model, data: Checkins, start_hours: float, notes: list[str], workers: int | None = None
+) -> dict[str, dict[str, pd.DataFrame]]:
+    if not model.predicts_venues:
+        return {}
+    scored = {}
+    for task, guesses in held_out.venue_predictions(model._predictor(data), start_hours, workers).items():
+        if len(guesses) < (data.hours >= start_hours).sum():
+            notes.append(f"With so many venues, ranks are from a random sample of {len(guesses):,} test check-ins.")
+        user, above, tied, revisit = (guesses[name].to_numpy() for name in ("user", "above", "tied", "revisit"))
+        hits = metrics.accuracy_at(above, tied, KS)
+        bins = metrics.calibration(guesses["top_probability"].to_numpy(), hits[:, 0])
+        rows = [
+            *_rows("accuracy", KS, user, hits),
+            *_rows("ndcg", KS, user, metrics.ndcg_at(above, tied, KS)),
+            *_rows("mrr", np.nan, user, metrics.reciprocal_rank(above, tied)),
+            *_rows("log_likelihood", np.nan, user, np.log(guesses["probability"])),
+            *_rows("accuracy_revisits", KS, user[revisit], hits[revisit]),
+            *_rows("accuracy_new", KS, user[~revisit], hits[~revisit]),
+            _plain("calibration_error", metrics.calibration_error(bins)),
+        ]
+        scored[task] = {
+            "table": pd.DataFrame(rows, columns=_COLUMNS[2:]),
+            "venue_predictions": guesses,
+            "calibration": bins,
+        }
+    return scored
+
+
+def score_times(
+    model: Model, data: Checkins, start_hours: float, notes: list[str], workers: int | None = None
+) -> dict[str, dict[str, pd.DataFrame]]:
+    from scipy.stats import kstest  # slow to import
+
+    if not model.predicts_times:
+        return {}
+    predictor = model._predictor(data)
+    guesses = held_out.time_predictions(predictor, start_hours)
+    if guesses.empty:
+        notes.append("Times were not scored: the whole test period is an outage. Choose a longer one.")
+        return {}
+    notes.append(
+        f"Waits are to the user's next check-in in {'the same' if held_out.waits_by_category(predictor) else 'any'} category."
+    )
+    user, median, wait, horizon = (
+        guesses[name].to_numpy() for name in ("user", "wait_median", "wait_hours", "horizon_hours")
+    )
+    scores = held_out.likelihood(predictor, predictor.when.half, predictor.when.weights, start_hours, workers)
+    active, errors = np.flatnonzero(predictor.data.user_counts), metrics.mean_errors(user, median, wait, horizon)
+    gaps = held_out.rescaled_gaps(predictor, start_hours)
+    test = kstest(gaps, "expon")
+    rows = [
+        *_rows("log_likelihood", np.nan, active, scores.log_likelihood[active], scores.checkins[active]),
+        *_rows(
+            "within_hours",
+            THRESHOLDS_HOURS,
+            user,
+            metrics.within_hours(median, wait, horizon, THRESHOLDS_HOURS),
+            most=1,
+        ),
+        *_rows("users_within_hours", THRESHOLDS_HOURS, errors.index, errors.to_numpy()[:, None] <= THRESHOLDS_HOURS),
+        _plain("ks", test.statistic),
+        _plain("ks_p_value", test.pvalue),
+    ]
+    tables = {
+        "residuals": pd.DataFrame({"expected": -np.log1p(-_QQ_LEVELS), "observed": np.quantile(gaps, _QQ_LEVELS)})
+    }
+    for hours in held_out.BRIER_HOURS:
+        seen = horizon >= hours
+        chance, happened = guesses[f"p_within_{hours}h"].to_numpy()[seen], wait[seen] <= hours
+        for metric, values in {
+            "brier": (chance - happened) ** 2,
+            "predicted_within": chance,
+            "observed_within": happened,
+        }.items():
+            rows += _rows(metric, hours, user[seen], values)
+        if hours == 24 and seen.any():
+            tables["calibration"] = metrics.calibration(chance, happened)
+            rows.append(_plain("calibration_error", metrics.calibration_error(tables["calibration"]), hours))
+    return {"time": {"table": pd.DataFrame(rows, columns=_COLUMNS[2:]), "time_predictions": guesses, **tables}}

@@ -1,0 +1,88 @@
+"""Venue forecasts on held-out weeks, against "the same hour in past weeks"."""
+
+import numpy as np
+import pandas as pd
+
+from stp_core.analysis.metrics import mean_with_interval
+from stp_core.checkins import Checkins
+from stp_core.errors import InputError
+from stp_core.models.fitting import fit
+from stp_core.models.model import Model
+from stp_core.models.settings import check_count
+from stp_core.progress import OnStep, reporter
+from stp_core.simulation.forecast import forecast
+
+WEEK_HOURS = 168
+PAST_WEEKS = 4
+
+
+def check_forecast(
+    data: Checkins,
+    model: Model | str | None = None,
+    weeks: int = 2,
+    venues: int = 50,
+    runs: int = 50,
+    progress: OnStep = None,
+) -> pd.DataFrame:
+    """Forecast each of the last `weeks` from its start, for the busiest `venues` of the time before them.
+
+    `model` is a name, or a fitted model whose settings are used; it is refitted without those weeks. The rival is the
+    mean of the same hour in the past four weeks. Hours in an outage count for neither.
+
+    Returns a row for each ``period`` ("hour", "day") that visits are counted by: the root mean squared error of the
+    ``model`` and of ``past_weeks``; the ``difference`` of their mean squared errors, with a 95% interval ``low`` to
+    ``high`` from resampling venues; and which is ``better`` ("model", "past weeks" or "neither").
+    """
+    check_count("weeks", weeks)
+    check_count("venues", venues)
+    if data.end_hours - data.start_hours < (weeks + 1) * WEEK_HOURS:
+        raise InputError(
+            f"Checking {weeks} week(s) of forecasts takes {weeks + 1} weeks of data. Check fewer, or bring more."
+        )
+    name, settings = (model.name, model.settings) if isinstance(model, Model) else (model, {})
+    train, test = data.split(test_days=7 * weeks)
+    report = reporter(progress, "fitting without the last weeks", 0, weeks + 1)
+    fitted = fit(train, name, lambda step: report(step.share), **settings)
+    counts = np.bincount(train.venue)
+    busiest = np.argsort(-counts, kind="stable")[: min(venues, np.count_nonzero(counts))]
+
+    errors = []
+    for week in range(weeks):
+        start, report = (
+            test.start_hours + week * WEEK_HOURS,
+            reporter(progress, f"forecasting week {week + 1}", week + 1, weeks + 1),
+        )
+        ahead = forecast(
+            fitted,
+            data.calendar.to_times(start)[0],
+            7,
+            runs,
+            data,
+            progress=lambda step, report=report: report(step.share),
+        )  # type: ignore[misc]
+        people = data.select(np.isin(data.user, data.users.get_indexer(ahead.users))) if ahead.is_sample else data
+        truth, *past = (_hourly_visits(people, busiest, start - back * WEEK_HOURS) for back in range(PAST_WEEKS + 1))
+        usual = np.nansum(past, axis=0) / np.maximum(np.isfinite(past).sum(axis=0), 1)
+        expected = [ahead.venue(venue)["expected"] for venue in data.venues.index[busiest]]
+        errors.append(np.array([expected, usual]) - truth)
+    by_hour = np.concatenate(errors, axis=2)
+    if np.isnan(by_hour).all():
+        raise InputError("The last weeks are an outage, so there is nothing to check. Check more weeks.")
+    by_day = np.nansum(by_hour.reshape(2, len(busiest), -1, 24), axis=3)
+
+    rows = []
+    for period, error in {"hour": by_hour, "day": by_day}.items():
+        ours, theirs = np.nanmean(error**2, axis=2)
+        difference, low, high = mean_with_interval(busiest, ours - theirs)[0]
+        better = "model" if high < 0 else "past weeks" if low > 0 else "neither"
+        rows.append((period, np.sqrt(ours.mean()), np.sqrt(theirs.mean()), difference, low, high, better))
+    return pd.DataFrame(rows, columns=["period", "model", "past_weeks", "difference", "low", "high", "better"])
+
+
+def _hourly_visits(data: Checkins, venues: np.ndarray, start_hours: float) -> np.ndarray:
+    """Of shape (n_venues, 168); NaN for hours that were not observed."""
+    edges = start_hours + np.arange(WEEK_HOURS + 1)
+    visits = np.array([np.histogram(data.hours[data.venue == venue], edges)[0] for venue in venues], dtype=float)
+    middles = edges[:-1] + 0.5
+    visits[:, (middles < data.start_hours) | (np.searchsorted(np.ravel(data.outages), middles) % 2 == 1)] = np.nan
+    return visits

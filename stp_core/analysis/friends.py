@@ -1,0 +1,51 @@
+"""How much knowing what friends did adds to held-out prediction."""
+
+import numpy as np
+import pandas as pd
+
+from stp_core.analysis import held_out, metrics
+from stp_core.checkins import Checkins
+from stp_core.errors import InputError
+from stp_core.models.fitting import default_model, fit
+from stp_core.models.model import Model
+from stp_core.models.recipes import RECIPES
+from stp_core.progress import OnStep, reporter
+
+
+def friends_gain(
+    data: Checkins, model: Model | str | None = None, progress: OnStep = None, test_days: float | None = None
+) -> pd.DataFrame:
+    """Fit with and without sources, and compare on the last `test_days`, or the last fifth of the check-ins.
+
+    `model` is a name, or a fitted model whose settings are used. Returns a row for each ``metric`` (``accuracy`` at 1
+    and ``log_likelihood``; only the latter for a model of times) with ``with_friends``, ``without_friends``, ``gain``,
+    and the gain's 95% interval ``low`` and ``high``.
+    """
+    name, settings = (model.name, model.settings) if isinstance(model, Model) else (model or default_model(data), {})
+    if name in RECIPES and "sources" not in RECIPES[name].uses:
+        raise InputError(f"{name!r} makes no use of friends. Choose a model such as 'routine' or 'paper'.")
+    train, test = data.split(test_days)
+    scores = []
+    for part, change in enumerate(({}, {"sources": "none"})):
+        report = reporter(progress, "without friends" if change else "with friends", part, 2)
+        fitted = fit(train, name, lambda step, report=report: report(0.7 * step.share), **settings | change)  # type: ignore[misc]
+        scores.append(_scores(fitted, data, test.start_hours))
+        settings = fitted.settings
+        report(1.0)
+    (user, counts, with_friends), (_, _, without) = scores
+    gains = metrics.mean_with_interval(user, (with_friends - without).to_numpy(), counts)
+    table = pd.DataFrame({"with_friends": with_friends.sum(), "without_friends": without.sum()}) / counts.sum()
+    table[["gain", "low", "high"]] = gains
+    return table.reset_index(names="metric")
+
+
+def _scores(model: Model, data: Checkins, start_hours: float) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """Users, counts of check-ins, and the scores summed over those."""
+    predictor = model._predictor(data)
+    if not model.predicts_venues:
+        scores = held_out.likelihood(predictor, predictor.when.half, predictor.when.weights, start_hours)
+        return np.arange(len(scores.checkins)), scores.checkins, pd.DataFrame({"log_likelihood": scores.log_likelihood})
+    guesses = held_out.venue_predictions(predictor, start_hours)["venue"]
+    hits = metrics.accuracy_at(guesses["above"].to_numpy(), guesses["tied"].to_numpy(), np.array([1]))[:, 0]
+    by_checkin = pd.DataFrame({"accuracy": hits, "log_likelihood": np.log(guesses["probability"])})
+    return guesses["user"].to_numpy(), np.ones(len(guesses)), by_checkin

@@ -1,0 +1,123 @@
+"""A model's prediction for each check-in of a test period, made from all check-ins strictly before it."""
+
+import numpy as np
+import pandas as pd
+
+from stp_core.analysis.sociality import own_visit_ages
+from stp_core.engine.compiled import group_by, positions_within
+from stp_core.engine.cues import Half, Whose
+from stp_core.engine.em import Problem, Scores
+from stp_core.engine.history import UNKNOWN
+from stp_core.engine.pools import default_workers, open_pool
+from stp_core.engine.weights import Weights
+from stp_core.models.predictor import Predictor
+
+# Ranking costs check-ins times venues. Beyond this, a random sample of the test check-ins is ranked.
+MOST_RANKING_WORK = 5e9
+MOST_CATEGORIES_FOR_WAITS = 20
+BRIER_HOURS = (1, 6, 24, 48)
+
+
+def ranked_rows(predictor: Predictor, start_hours: float) -> np.ndarray:
+    data = predictor.data
+    rows, most = (
+        np.arange(np.searchsorted(data.hours, start_hours), len(data)),
+        int(MOST_RANKING_WORK / len(data.venues)),
+    )
+    return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
+def venue_predictions(predictor: Predictor, start_hours: float, workers: int | None = None) -> dict[str, pd.DataFrame]:
+    """By task, a row for each test check-in: how many venues ranked ``above`` or ``tied`` with (and including) its own."""
+    data, rows = predictor.data, ranked_rows(predictor, start_hours)
+    # Each thread sweeps the history by itself, so more than a few would cost more memory than they save time.
+    chunks = np.array_split(predictor.history.events[rows], min(workers or default_workers(), 4, len(rows)))
+    with open_pool(workers) as pool:
+        standings = np.concatenate(pool.run(predictor.standings, [(chunk,) for chunk in chunks]))
+    truth = data.select(rows).to_frame().assign(revisit=np.isfinite(own_visit_ages(data)[rows]))
+    tasks = {"venue": 0} | ({"venue_given_category": int(len(data.categories) > 1)} if data.has_categories else {})
+    tables = {task: truth.join(pd.DataFrame(standings[:, column])) for task, column in tasks.items()}
+    return {task: table.assign(top_venue=data.venues.index[table["top_venue"]]) for task, table in tables.items()}
+
+
+def waits_by_category(predictor: Predictor) -> bool:
+    return 1 < len(predictor.data.categories) <= MOST_CATEGORIES_FOR_WAITS
+
+
+def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
+    """At each test check-in outside an outage, the wait to that user's next.
+
+    ``horizon_hours`` is the time left to the next outage or the end of the data. ``wait_hours`` is infinite where
+    the wait is longer than that, and so censored.
+    """
+    data, history = predictor.data, predictor.history
+    rows = np.arange(np.searchsorted(data.hours, start_hours), len(data))
+    hours, category = (
+        data.hours[rows],
+        data.category[rows] if waits_by_category(predictor) else np.full(len(rows), UNKNOWN),
+    )
+    stream = pd.DataFrame({"user": data.user[rows], "category": category, "hours": hours})
+    following = pd.merge_asof(
+        stream,
+        stream.assign(next=hours),
+        on="hours",
+        by=["user", "category"],
+        direction="forward",
+        allow_exact_matches=False,
+    )
+    ends = np.minimum(np.append([start for start, _ in history.outages], np.inf), data.end_hours)
+    horizon = ends[np.searchsorted(ends[:-1], hours, side="right")] - hours
+    wait = following["next"].to_numpy() - hours
+
+    asked = ~history.in_outage(hours)
+    table = data.select(rows[asked]).to_frame()
+    table["wait_hours"], table["horizon_hours"] = np.where(wait <= horizon, wait, np.inf)[asked], horizon[asked]
+    if asked.any():
+        waits = predictor.waits(history.moments(data.user[rows][asked], hours[asked], category[asked], inclusive=True))
+        table["wait_median"] = waits.quantile_hours(0.5)
+        for limit in BRIER_HOURS:
+            table[f"p_within_{limit}h"] = waits.probability_within(limit)
+    return table
+
+
+def likelihood(
+    predictor: Predictor, half: Half, weights: Weights, start_hours: float, workers: int | None = None
+) -> Scores:
+    with open_pool(workers) as pool:
+        return Problem(predictor.task(half, start_hours, predictor.data.end_hours), pool).score(weights)
+
+
+def rescaled_gaps(predictor: Predictor, start_hours: float) -> np.ndarray:
+    """The rate's integral from each test check-in to the next: independent Exp(1) draws, if the model is right.
+
+    Users' timelines are laid end to end, so that the unfinished wait of one is not lost but runs on into the next.
+    """
+    data, history, links = predictor.data, predictor.history, predictor.links
+    spans, active = history.observed_spans(start_hours, data.end_hours), np.flatnonzero(data.user_counts)
+    rows = np.flatnonzero((data.hours >= start_hours) & ~history.in_outage(data.hours))
+    # The rate has a closed form between the moments at which a span opens, or the user or a source checks in.
+    users, times = (
+        [np.tile(active, len(spans)), data.user[rows]],
+        [np.repeat(spans[:, 0], len(active)), data.hours[rows]],
+    )
+    if any(cue.whose == Whose.SOURCES for cue in predictor.when.half.cues):
+        ptr, by_source = group_by(links.source, history.n_users)
+        n_followers = np.diff(ptr)[data.user[rows]]
+        users.append(
+            links.target[by_source[np.repeat(ptr[data.user[rows]], n_followers) + positions_within(n_followers)]]
+        )
+        times.append(np.repeat(data.hours[rows], n_followers))
+    is_checkin = np.repeat(np.arange(len(users)) == 1, [len(part) for part in users])
+    user, hours = np.concatenate(users), np.concatenate(times)
+    if not is_checkin.any():
+        return np.zeros(0)
+
+    by_time, by_user = np.argsort(hours, kind="stable"), np.lexsort((hours, user))
+    until = spans[np.searchsorted(spans[:, 0], hours, side="right") - 1, 1]
+    has_next = user[by_user][:-1] == user[by_user][1:]
+    until[by_user[:-1][has_next]] = np.minimum(until[by_user[:-1]], hours[by_user[1:]])[has_next]
+    integral = np.empty(len(hours))
+    waits = predictor.waits(history.moments(user[by_time], hours[by_time], inclusive=True))
+    integral[by_time] = waits.rate_integral(np.maximum(until - hours, 0)[by_time])
+    reached = np.cumsum(integral[by_user]) - integral[by_user]
+    return np.diff(reached[is_checkin[by_user]], prepend=0.0).clip(min=0)

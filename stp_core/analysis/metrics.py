@@ -1,0 +1,83 @@
+"""Scores for single predictions, and their means with intervals. Nothing here knows about models."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import digamma
+
+_RESAMPLES = 500
+
+
+def accuracy_at(above: np.ndarray, tied: np.ndarray, ks: np.ndarray) -> np.ndarray:
+    """Of shape (n, len(ks)). The true venue is equally likely to hold each rank from above + 1 to above + tied."""
+    return np.clip((ks - above[:, None]) / tied[:, None], 0, 1)
+
+
+def ndcg_at(above: np.ndarray, tied: np.ndarray, ks: np.ndarray) -> np.ndarray:
+    gain_up_to = np.append(0.0, np.cumsum(1 / np.log2(1 + np.arange(1, ks.max() + 1))))
+    best, worst = np.minimum(above[:, None], ks), np.minimum((above + tied)[:, None], ks)
+    return (gain_up_to[worst] - gain_up_to[best]) / tied[:, None]
+
+
+def reciprocal_rank(above: np.ndarray, tied: np.ndarray) -> np.ndarray:
+    return (digamma(above + tied + 1) - digamma(above + 1)) / tied
+
+
+def within_hours(predicted: np.ndarray, wait: np.ndarray, horizon: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """Of shape (n, len(thresholds)): credit for a prediction within each threshold of the wait.
+
+    A wait beyond its `horizon` is censored. It stays in the count with no credit, and each completed wait makes up
+    for that by weighing 1 / (the share of horizons long enough to have seen it end).
+    """
+    long_enough = 1 - np.searchsorted(np.sort(horizon), np.minimum(wait, horizon)) / len(horizon)
+    error = np.abs(predicted - np.minimum(wait, horizon))
+    return ((wait <= horizon) / long_enough)[:, None] * (error[:, None] <= thresholds)
+
+
+def mean_errors(user: np.ndarray, predicted: np.ndarray, wait: np.ndarray, horizon: np.ndarray) -> pd.Series:
+    """By user with a completed wait. A censored wait that has outlasted its prediction counts with its error so far."""
+    completed = wait <= horizon
+    counted = (completed | (horizon > predicted)) & np.isin(user, user[completed])
+    return pd.Series(np.abs(predicted - np.minimum(wait, horizon))[counted]).groupby(user[counted]).mean()
+
+
+def calibration(probability: np.ndarray, outcome: np.ndarray, bins: int = 10) -> pd.DataFrame:
+    """For each bin of equal width that is not empty: the mean ``predicted`` and ``observed``, and the ``count``."""
+    rows = pd.DataFrame({"predicted": probability, "observed": outcome.astype(float)})
+    groups = rows.groupby(np.minimum((probability * bins).astype(int), bins - 1))
+    return groups.mean().assign(count=groups.size()).reset_index(drop=True)
+
+
+def calibration_error(bins: pd.DataFrame) -> float:
+    return float(np.average((bins["predicted"] - bins["observed"]).abs(), weights=bins["count"]))
+
+
+def mean_with_interval(group: np.ndarray, values: np.ndarray, counts: np.ndarray | None = None) -> np.ndarray:
+    """Rows of (mean, low, high), one for each column of `values`. The 95% interval comes from resampling groups.
+
+    The mean is the sum of the values over the sum of the `counts`, which are 1 by default.
+    """
+    codes, groups = pd.factorize(group, sort=True)
+    members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    sums = members @ values.reshape(len(codes), -1).astype(float)
+    sizes = members @ (np.ones(len(codes)) if counts is None else counts)
+    rng = np.random.default_rng(0)
+    draws = np.array(
+        [np.bincount(rng.integers(len(groups), size=len(groups)), minlength=len(groups)) for _ in range(_RESAMPLES)],
+        float,
+    )
+    draws = draws[draws @ sizes > 0]
+    resampled = draws @ sums / (draws @ sizes)[:, None]
+    return np.column_stack([sums.sum(axis=0) / sizes.sum(), *np.percentile(resampled, [2.5, 97.5], axis=0)])
+
+
+def roc_curve(score: np.ndarray, is_true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """False and true positive rates at each distinct threshold. Tied scores make one straight stretch."""
+    codes = np.unique(-score, return_inverse=True)[1]
+    false, true = (np.append(0, np.cumsum(np.bincount(codes, kind))) / kind.sum() for kind in (~is_true, is_true))
+    return false, true
+
+
+def area_under_roc(score: np.ndarray, is_true: np.ndarray) -> float:
+    false, true = roc_curve(score, is_true)
+    return float(np.trapezoid(true, false))

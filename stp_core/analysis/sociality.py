@@ -1,0 +1,93 @@
+"""Sociality: how often people go where they, or only their friends, have lately been."""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+import pandas as pd
+
+from stp_core.checkins import Checkins
+from stp_core.engine.compiled import group_by, kernel
+from stp_core.engine.links import Links
+from stp_core.errors import InputError
+
+WINDOWS_HOURS = (1.0, 6.0, 24.0, 168.0, 720.0, inf)
+
+
+def sociality(data: Checkins, windows_hours: Sequence[float] = WINDOWS_HOURS) -> pd.DataFrame:
+    """By ``window_hours`` and ``user``: their ``checkins``, and the shares that are ``own``, ``friends_only`` or ``new``.
+
+    A check-in is an own revisit if the user was at that venue within the window before it, and friends-only if they
+    were not but a friend was. The paper's Sociality is the sum of the two.
+    """
+    if not len(windows_hours) or not all(window > 0 for window in windows_hours):
+        raise InputError(f"The history windows are {list(windows_hours)}. Give one or more numbers of hours above 0.")
+    own_age, friend_age = own_visit_ages(data), _visit_ages(data, Links.from_pairs(*data.links.T, len(data.users)))
+    active, tables = np.flatnonzero(data.user_counts), []
+    for window in windows_hours:
+        own, friend = (np.isfinite(age) & (age <= window) for age in (own_age, friend_age))
+        kinds = {"own": own, "friends_only": friend & ~own, "new": ~friend & ~own}
+        shares = {name: np.bincount(data.user, kind)[active] / data.user_counts[active] for name, kind in kinds.items()}
+        tables.append(
+            pd.DataFrame(
+                {"window_hours": window, "user": data.users[active], "checkins": data.user_counts[active], **shares}
+            )
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def pooled(by_user: pd.DataFrame) -> pd.DataFrame:
+    """By window, the shares of all check-ins rather than of each user's."""
+    counts = (
+        by_user[["own", "friends_only", "new"]].mul(by_user["checkins"], axis=0).groupby(by_user["window_hours"]).sum()
+    )
+    return counts.div(counts.sum(axis=1), axis=0)
+
+
+def own_visit_ages(data: Checkins) -> np.ndarray:
+    """Hours since each check-in's user was last at its venue; infinite if never."""
+    n_users = len(data.users)
+    return _visit_ages(data, Links(np.arange(n_users + 1), np.arange(n_users, dtype=np.int32)))
+
+
+def _visit_ages(data: Checkins, links: Links) -> np.ndarray:
+    by_venue = group_by(data.venue, len(data.venues))[1]
+    ptr, by_user = group_by(data.user[by_venue], len(data.users))
+    ages = np.empty(len(data))
+    visits = data.hours[by_venue], data.venue[by_venue], data.user[by_venue]
+    _latest_visits(links.ptr, links.source, ptr, by_user, *visits, np.full(len(data.users), -1), ages)
+    return ages[np.argsort(by_venue)]
+
+
+@kernel
+def _latest_visits(
+    link_ptr: np.ndarray,
+    source: np.ndarray,
+    ptr: np.ndarray,
+    by_user: np.ndarray,
+    hours: np.ndarray,
+    venue: np.ndarray,
+    user: np.ndarray,
+    source_of: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Check-ins are in order of venue, then time. Each looks through the venue's visits or its sources', the fewer."""
+    for target in range(len(ptr) - 1):
+        sources = source[link_ptr[target] : link_ptr[target + 1]]
+        for other in sources:
+            source_of[other] = target
+        for i in by_user[ptr[target] : ptr[target + 1]]:
+            j, latest = i - 1, -np.inf
+            while j >= 0 and venue[j] == venue[i] and hours[j] == hours[i]:
+                j -= 1
+            give_up = j - 8 * len(sources)
+            while j > give_up and j >= 0 and venue[j] == venue[i] and source_of[user[j]] != target:
+                j -= 1
+            for other in sources[: len(sources) if j == give_up else 0]:
+                theirs = by_user[ptr[other] : ptr[other + 1]]
+                n_before = np.searchsorted(theirs, j + 1)
+                if n_before and venue[theirs[n_before - 1]] == venue[i]:
+                    latest = max(latest, hours[theirs[n_before - 1]])
+            if j > give_up and j >= 0 and venue[j] == venue[i]:
+                latest = hours[j]
+            out[i] = hours[i] - latest

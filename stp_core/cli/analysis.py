@@ -1,0 +1,55 @@
+"""The commands that judge models: `evaluate` and `experiments`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import stp_core as stp
+from stp_core.cli.data import takes_data
+from stp_core.cli.models import OutFolder, Workers, progress_bar
+
+if TYPE_CHECKING:
+    from stp_core.checkins import Checkins
+
+
+@takes_data
+def evaluate(
+    data: "Checkins",
+    test_days: Annotated[
+        float | None, typer.Option(metavar="N", help="Default: the last fifth of the check-ins.")
+    ] = None,
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="Default: all of them.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a list of row objects rather than CSV.")] = False,
+    predictions: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the single predictions here, beside the truth.")
+    ] = None,
+    mask_outages: Annotated[bool, typer.Option(help="Leave outages out of the time likelihood.")] = True,
+    workers: Workers = None,
+) -> None:
+    """Fit models on the early check-ins and score them on the rest: model,task,metric,at,value,low,high."""
+    from stp_core.models.export import table_bytes
+    from stp_core.writing import write_tables
+
+    names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
+    with progress_bar() as show:
+        result = stp.evaluate_in_detail(
+            data, names, test_days, progress=show, mask_outages=mask_outages, workers=workers
+        )
+    for note in result.notes:
+        typer.echo(note, err=True)
+    if predictions is not None:
+        write_tables(predictions, {"venues": result.venue_predictions, "times": result.time_predictions})
+    typer.echo(table_bytes(result.table, "json" if as_json else "csv").decode().replace("\r\n", "\n").rstrip())
+
+
+def experiments(
+    out: OutFolder, quick: Annotated[bool, typer.Option("--quick", help="One seed, and fewer points.")] = False
+) -> None:
+    """Rerun the paper's synthetic experiments, and write a table for each."""
+    from stp_core.writing import write_tables
+
+    with progress_bar() as show:
+        tables = stp.run_experiments(quick, show)
+    write_tables(out, tables)
+    typer.echo(f"Wrote {', '.join(f'{name}.csv' for name in tables)} to {out}.", err=True)

@@ -1,0 +1,20 @@
+"""Progress of work that is longer than one fit. As with a fit, raising in the callback cancels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Step:
+    """How much of the work is done, from 0 to 1, and what is being done."""
+
+    share: float
+    label: str
+
+
+OnStep = Callable[[Step], object] | None
+
+
+def reporter(progress: OnStep, label: str, part: int = 0, n_parts: int = 1) -> Callable[[float], object]:
+    """For one of several equal parts of the work: a function of the share of that part done."""
+    return lambda share: progress and progress(Step((part + share) / n_parts, label))

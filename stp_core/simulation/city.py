@@ -1,0 +1,168 @@
+"""The demo city: invented people and venues, run through the ordinary simulator. It is no evidence of accuracy.
+
+Eight scripted weeks give everyone a home, a workplace and a weekly rhythm. They are only the history that the
+simulation starts from, and are then thrown away.
+"""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from stp_core.calendar import Calendar
+from stp_core.engine.clock import Rhythm
+from stp_core.engine.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
+from stp_core.engine.links import Links
+from stp_core.engine.shapes import Bumps, Fade, Steady, whole_effect_hours
+from stp_core.engine.weights import Weights
+from stp_core.models import causes
+from stp_core.models.model import Model
+from stp_core.models.parameters import Parameters, Part
+from stp_core.models.predictor import Predictor
+from stp_core.models.recipes import RECIPES
+from stp_core.models.settings import Settings, check_count
+from stp_core.simulation import city_names
+from stp_core.simulation.sampling import DRAWN, Future
+from stp_core.simulation.synthetic import CENTRE, Simulation, continued, no_checkins_yet
+
+N_PEOPLE, N_TRENDSETTERS, CIRCLE_SIZE = 240, 5, 8
+WEEKS, SCRIPTED_WEEKS = 10, 8
+_CALENDAR, _FIRST_MONDAY = Calendar(True, True, "America/Denver"), "2025-05-05"
+_WEEKDAYS, _WEEKEND = (0, 1, 2, 3, 4), (5, 6)
+# Category: how many venues, their spread around the centre in km, and how strongly people keep to their own.
+_PLACES = {
+    "Bar": (24, 1.4, 0.5),
+    "Café": (28, 1.5, 1.0),
+    "Gym": (10, 2.2, 8.0),
+    "Home": (60, 3.0, 300.0),
+    "Office": (20, 1.0, 300.0),
+    "Park": (10, 2.8, 0.7),
+    "Restaurant": (50, 1.4, 0.4),
+    "Shop": (22, 2.0, 0.8),
+}
+# Category, days, local hour, chance on each of those days, and the place that it is near.
+_WEEK = (
+    ("Café", _WEEKDAYS, 7.8, 0.25, "Office"),
+    ("Office", _WEEKDAYS, 8.8, 0.45, "Office"),
+    ("Restaurant", _WEEKDAYS, 12.5, 0.45, "Office"),
+    ("Gym", (0, 1, 3), 18.0, 0.25, "Home"),
+    ("Home", _WEEKDAYS, 19.3, 0.2, "Home"),
+    ("Bar", (3, 4, 5), 21.0, 0.5, "Office"),
+    ("Restaurant", (4, 5), 19.3, 0.45, "Home"),
+    ("Café", _WEEKEND, 10.3, 0.4, "Home"),
+    ("Park", _WEEKEND, 14.0, 0.35, "Home"),
+    ("Shop", _WEEKEND, 15.8, 0.4, "Home"),
+)
+_BUSY_BY_HOUR = np.interp(np.arange(24), [0, 2, 5, 8, 12, 15, 19, 23], [0.3, 0.02, 0.02, 1, 1.5, 1, 1.8, 0.7])
+
+
+def demo_city(seed: int = 0) -> Simulation:
+    """240 simulated people over ten weeks, in circles of friends, with five trendsetters whom many follow."""
+    check_count("seed", seed, least=0)
+    rng = np.random.default_rng(seed)
+    users, venues = pd.Index(city_names.people(N_PEOPLE, rng), name="user"), _venues(rng)
+    trendsetters = rng.choice(N_PEOPLE, N_TRENDSETTERS, replace=False)
+    links, alpha = _friendships(trendsetters, rng)
+    keenness = rng.lognormal(-0.1, 0.35, N_PEOPLE).clip(max=1.8)
+    keenness[trendsetters] = 1.2
+    start = _CALENDAR.to_hours(_FIRST_MONDAY)
+    empty = no_checkins_yet(users, venues, links, _CALENDAR, start, directed=False)
+    scripted = continued(empty, _scripted_weeks(venues, keenness, start, rng))
+    parameters = _true_parameters(links, alpha, trendsetters, keenness, np.bincount(scripted.category) / len(scripted))
+
+    future = Future(Predictor("routine", parameters, scripted), start, start + 168 * WEEKS, np.arange(N_PEOPLE))
+    times = future.draw_times(1, rng)
+    times["hours"] = np.round(times["hours"] * 3600) * 1e6 / 3.6e9  # whole seconds, as a file would have them
+    data = continued(empty, future.venue_drawer(len(times)).draw(times))
+    data = replace(data, defaults={"model": "routine"})
+    return Simulation(data, Model("routine", data, parameters, RECIPES["routine"].used(Settings())))
+
+
+def _venues(rng: np.random.Generator) -> pd.DataFrame:
+    km_per_degree = 111.2 * np.array([1, np.cos(np.radians(CENTRE[0]))])
+    tables = []
+    for category, (n, spread_km, _) in _PLACES.items():
+        latitude, longitude = (CENTRE + rng.normal(0, spread_km, (n, 2)).clip(-6, 6) / km_per_degree).round(5).T
+        tables.append(
+            pd.DataFrame(
+                {
+                    "name": city_names.venues(category, n, rng),
+                    "category": category,
+                    "latitude": latitude,
+                    "longitude": longitude,
+                }
+            )
+        )
+    venues = pd.concat(tables)
+    return venues.set_axis(pd.Index([f"v{i + 1:03}" for i in range(len(venues))], name="venue"))
+
+
+def _friendships(trendsetters: np.ndarray, rng: np.random.Generator) -> tuple[Links, np.ndarray]:
+    """Mutual links, and each one's α: about 1, and far more from a trendsetter."""
+    circles = rng.permutation(N_PEOPLE).reshape(-1, CIRCLE_SIZE)
+    pairs = [pair for circle in circles for pair in combinations(circle, 2) if rng.random() < 0.55]
+    pairs += rng.integers(N_PEOPLE, size=(N_PEOPLE // 6, 2)).tolist()
+    for star, followed_in in zip(trendsetters, np.array_split(circles, N_TRENDSETTERS), strict=True):
+        pairs += [(star, fan) for fan in followed_in.ravel() if rng.random() < 0.45]
+    source, target = np.unique([pair for a, b in pairs if a != b for pair in ((a, b), (b, a))], axis=0).T
+    links = Links.from_pairs(source, target, N_PEOPLE)
+    return links, (rng.gamma(2, 0.5, len(links)) + 25 * np.isin(links.source, trendsetters))[:, None]
+
+
+def _scripted_weeks(
+    venues: pd.DataFrame, keenness: np.ndarray, end_hours: float, rng: np.random.Generator
+) -> np.ndarray:
+    where_km = venues[["latitude", "longitude"]].to_numpy() * (111.2, 85.5)
+    of_kind = {category: np.flatnonzero(venues["category"] == category) for category in _PLACES}
+    appeal, rows = rng.lognormal(0, 0.7, len(venues)), []
+    for user in range(N_PEOPLE):
+        anchors, earliness = {kind: rng.choice(of_kind[kind]) for kind in ("Home", "Office")}, rng.normal(0, 0.4)
+        for category, days, hour, chance, near in _WEEK:
+            options = of_kind[category]
+            pull = appeal[options] * np.exp(-np.linalg.norm(where_km[options] - where_km[anchors[near]], axis=1) / 0.7)
+            haunts = rng.choice(options, 1 if category == "Gym" else 3, p=pull / pull.sum())
+            day = (7 * np.arange(-SCRIPTED_WEEKS, 0)[:, None] + days).ravel()
+            day = day[rng.random(len(day)) < chance * keenness[user] * rng.uniform(0.4, 1.6)]
+            hours = end_hours + 24 * day + hour + earliness + rng.normal(0, 0.25, len(day))
+            rows += [(0, when, user, 0, anchors.get(category, rng.choice(haunts)), 0) for when in hours]
+    return np.sort(np.array(rows, DRAWN), order="hours")
+
+
+def _true_parameters(
+    links: Links, alpha: np.ndarray, trendsetters: np.ndarray, keenness: np.ndarray, category_shares: np.ndarray
+) -> Parameters:
+    explore, mu, alike = Factor("explore"), Factor("mu", "category"), Factor("rhythm")
+    venue_cues = {
+        VenueCue("self", causes.HABIT, Whose.OWN, Factor("self", "category"), fade_hours=700.0): 1.0,
+        VenueCue("friends", causes.FRIENDS, Whose.SOURCES, Factor("alpha", "link"), fade_hours=48.0): 0.25,
+        VenueCue("nearby", causes.NEARBY, Whose.EVERYONE, explore, Match.NEAR_LAST, cell_km=0.4, damping=1.0): 0.5,
+        VenueCue("popular", causes.POPULAR, Whose.EVERYONE, explore, fade_hours=72.0, damping=1.0): 0.2,
+        VenueCue("uniform", causes.CHANCE, Whose.NOBODY, explore, damping=1.0): 0.15,
+    }
+    curiosity = np.ones((N_PEOPLE, 1))
+    curiosity[trendsetters] = 12
+    loyalty = np.tile([own for _, _, own in _PLACES.values()], (N_PEOPLE, 1))
+    weekly, soon = Bumps(168.0, 0.2, 0.35), Fade(1.5)
+    time_cues = {
+        TimeCue("base", causes.BASE_RATE, Whose.NOBODY, mu, Steady(), same_category=False, on_clock=True): 0.009,
+        TimeCue("weekly", causes.WEEKLY_RHYTHM, Whose.OWN, alike, weekly): 0.87 / whole_effect_hours(weekly),
+        TimeCue("soon", causes.RECENT_ACTIVITY, Whose.OWN, mu, soon, same_category=False, on_clock=True): 0.04
+        / soon.hours,
+    }
+    on_a_whim = np.array([0.1 if category in ("Home", "Office") else 1.3 for category in _PLACES])
+    return Parameters(
+        Part(
+            Where(tuple(venue_cues), by_category=True),
+            Weights(np.array([*venue_cues.values()])[:, None], {"self": loyalty, "alpha": alpha, "explore": curiosity}),
+        ),
+        Part(
+            When(tuple(time_cues)),
+            Weights(
+                np.array([*time_cues.values()])[:, None],
+                {"mu": np.outer(keenness, on_a_whim), "rhythm": np.ones((N_PEOPLE, 1))},
+            ),
+        ),
+        links,
+        Rhythm(_BUSY_BY_HOUR / _BUSY_BY_HOUR.mean(), category_shares),
+    )

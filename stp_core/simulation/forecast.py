@@ -1,0 +1,142 @@
+"""Forecasting venues' visits by simulating forward from a fitted model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stp_core.checkins import Checkins
+from stp_core.engine.pools import open_pool
+from stp_core.errors import InputError
+from stp_core.models.answers import position_of
+from stp_core.models.model import Model
+from stp_core.models.predictor import aligned
+from stp_core.models.settings import check_count, check_number
+from stp_core.progress import OnStep, reporter
+from stp_core.simulation.sampling import Future, VenueDrawer
+
+# Every run copies the counts of the whole history, so a longer one is cut down to some of its people.
+MOST_HISTORY = 300_000
+
+
+def open_future(
+    model: Model, after: Any, days: float, history: Checkins | None, venue: str | None = None, users: Sequence[str] = ()
+) -> tuple[Future, bool]:
+    """The period after a time (by default the next whole hour after the data), and whether it leaves people out.
+
+    Those kept first are `users`, then the visitors of `venue`, then the friends of both, then the lately active.
+    """
+    if not (model.predicts_venues and model.predicts_times):
+        raise InputError(
+            f"{model.name!r} cannot be simulated: that takes both venues and times. Fit 'routine' or 'paper'."
+        )
+    check_number("days", days, least=1 / 24, most=366)
+    data = aligned(model.data if history is None else history, model.data)
+    start_hours = float(np.floor(data.end_hours) + 1) if after is None else data.calendar.to_hours(after)
+    past = data.select(slice(np.searchsorted(data.hours, start_hours)))
+    named = np.array([position_of(data.users, user, "user") for user in users], dtype=int)
+    people = np.union1d(np.flatnonzero(past.user_counts if len(past) else model.data.user_counts), named)
+    is_sample = len(past) > MOST_HISTORY
+    if is_sample:
+        close = np.isin(np.arange(len(data.users)), named) * 2.0
+        if venue is not None:
+            close[past.user[past.venue == position_of(data.venues.index, venue, "venue")]] += 1
+        links = model._parameters.links
+        close[links.target[close[links.source] > 0]] += 0.5
+        latest = np.zeros(len(data.users))
+        latest[past.user] = np.arange(len(past))
+        order = people[np.lexsort((-latest[people], -close[people]))]
+        people = np.sort(order[: max(np.searchsorted(np.cumsum(past.user_counts[order]), MOST_HISTORY), len(named), 1)])
+        past = past.select(np.isin(past.user, people))
+    return Future(model._new_predictor(past), start_hours, start_hours + 24 * days, people), is_sample
+
+
+def split_runs(drawn: np.ndarray, runs: int) -> list[np.ndarray]:
+    order = np.argsort(drawn["run"], kind="stable")
+    return np.split(drawn.take(order), np.searchsorted(drawn["run"][order], np.arange(1, runs)))
+
+
+def draw_runs(
+    drawer: VenueDrawer, runs: list[np.ndarray], keep: Callable[[np.ndarray], Any], report: Callable[[float], object]
+) -> list[Any]:
+    """Draw each run's venues, and keep a summary of it."""
+    with open_pool() as pool:
+        return pool.run(lambda run: keep(drawer.draw(run)), [(run,) for run in runs], lambda n: report(n / len(runs)))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Simulated futures. Bands show the spread between futures, not the uncertainty of the parameters.
+
+    Attributes
+    ----------
+    runs : int
+    times : Index
+        The start of each hour.
+    users : Index
+        Who was simulated. With `is_sample` that is only some of a very large data set's people.
+    """
+
+    runs: int
+    times: pd.Index
+    users: pd.Index
+    is_sample: bool
+    _visits: pd.DataFrame  # run, hour, user and venue, as positions
+    _data: Checkins
+
+    def _at(self, venue: str) -> pd.DataFrame:
+        return self._visits[self._visits["venue"] == position_of(self._data.venues.index, venue, "venue")]
+
+    def venue(self, venue: str) -> pd.DataFrame:
+        """By ``time``: the visits ``expected`` in that hour, and the range ``low`` to ``high`` of 80% of the runs."""
+        visits, counts = self._at(venue), np.zeros((self.runs, len(self.times)))
+        np.add.at(counts, (visits["run"], visits["hour"]), 1)
+        low, high = np.quantile(counts, [0.1, 0.9], axis=0)
+        return pd.DataFrame({"time": self.times, "expected": counts.mean(axis=0), "low": low, "high": high})
+
+    def visitors(self, venue: str) -> pd.DataFrame:
+        """Likeliest first: each ``user``'s ``probability`` of coming at all, and their ``expected`` visits."""
+        by_user = self._at(venue).groupby("user")["run"]
+        table = pd.DataFrame({"probability": by_user.nunique(), "expected": by_user.size()}) / self.runs
+        table = table.sort_values(["probability", "expected"], ascending=False)
+        return table.set_axis(self._data.users[table.index]).reset_index(names="user")
+
+    def city(self) -> pd.DataFrame:
+        """Rows of ``time``, ``venue`` and ``expected`` visits in that hour, where any run had one."""
+        counts = self._visits.groupby(["hour", "venue"]).size().reset_index(name="n")
+        venues = self._data.venues.index[counts["venue"]]
+        return pd.DataFrame({"time": self.times[counts["hour"]], "venue": venues, "expected": counts["n"] / self.runs})
+
+
+def forecast(
+    model: Model,
+    after: Any = None,
+    days: float = 7,
+    runs: int = 30,
+    history: Checkins | None = None,
+    seed: int = 0,
+    progress: OnStep = None,
+    around: str | None = None,
+) -> Forecast:
+    """Simulate the `days` after a time (by default, after the data) from the check-ins before it, `runs` times over.
+
+    On very large data only some people are simulated: those closest to the venue `around`, or the lately active.
+    """
+    check_count("runs", runs, most=10_000)
+    future, is_sample = open_future(model, after, days, history, around)
+    data, n_hours = future.predictor.data, int(np.ceil(24 * days))
+    times = split_runs(future.draw_times(runs, np.random.default_rng(seed)), runs)
+    drawn = draw_runs(
+        future.venue_drawer(max(map(len, times))), times, lambda run: run, reporter(progress, "simulating")
+    )
+    events = np.concatenate(drawn)
+    visits = {
+        "run": np.repeat(np.arange(runs), [len(run) for run in drawn]),
+        "hour": np.minimum((events["hours"] - future.start_hours).astype(int), n_hours - 1),
+        "user": events["user"],
+        "venue": events["venue"],
+    }
+    hours = data.calendar.to_times(future.start_hours + np.arange(n_hours))
+    return Forecast(runs, hours, data.users[future.users], is_sample, pd.DataFrame(visits), data)
