@@ -1,6 +1,7 @@
 """Where a workspace's data comes from: the sample, files, a simulation or a saved model."""
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -85,8 +86,8 @@ class Dataset:
         The files, if it was read from any.
     simulation : tuple of str
         The options of ``stp simulate`` that make it, if they are known.
-    truth : Model or None
-        The model that it was simulated from, if that is at hand.
+    truth : callable or None
+        Gives the model that it was simulated from. This can take seconds.
     saved_model : Model or None
         The model whose file held these check-ins.
     """
@@ -95,13 +96,14 @@ class Dataset:
     label: str
     reading: Reading | None = None
     simulation: tuple[str, ...] = ()
-    truth: "Model | None" = None
+    truth: "Callable[[], Model] | None" = None
     saved_model: "Model | None" = None
 
 
 @cache
 def sample() -> Dataset:
-    return Dataset(stp.read_checkins(shipped("sample_data")), "Demo city", simulation=("--demo-city",))
+    data = stp.read_checkins(shipped("sample_data"))
+    return Dataset(data, "Demo city", simulation=("--demo-city",), truth=cache(lambda: stp.demo_city().model))
 
 
 def from_files(reading: Reading) -> Dataset:
@@ -116,4 +118,6 @@ def from_model_file(file: Upload) -> Dataset:
 def from_simulation(**options: Any) -> Dataset:
     simulation = stp.simulate(**options)
     flags = tuple(word for name, value in options.items() for word in (f"--{name}", str(value)))
-    return Dataset(simulation.data, f"{options['graph'].capitalize()} graph", simulation=flags, truth=simulation.model)
+    return Dataset(
+        simulation.data, f"{options['graph'].capitalize()} graph", simulation=flags, truth=lambda: simulation.model
+    )

@@ -1,74 +1,108 @@
 """Selectors that stay quick and usable with a million choices."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from dashboard import state, ui
-from dashboard.text import counted, shortened
+from dashboard.text import person, shortened, venue_names
 
 MOST_LISTED = 1000
 
 
+@dataclass(frozen=True)
+class _Choices:
+    """`searched` is the text to search, by id; `names` gives the names to show for some positions in it."""
+
+    searched: pd.Series
+    counts: np.ndarray
+    names: Callable[[np.ndarray], list[str]]
+
+    def described(self, rows: np.ndarray) -> dict[str, str]:
+        ids, names = self.searched.index[rows], pd.Series(self.names(rows), dtype="str")
+        # Streamlit tells options apart by their text.
+        names = names.mask(names.duplicated(keep=False), names + " (" + ids + ")")
+        return dict(zip(ids, names, strict=True))
+
+    def find(self, typed: str) -> str | None:
+        if typed in self.searched.index:
+            return typed
+        rows = np.flatnonzero(self.searched.str.contains(typed.strip(), case=False, regex=False))
+        return self.searched.index[rows[self.counts[rows].argmax()]] if len(rows) else None
+
+
 def pick_user(name: str, default: str, label: str = "Person", on_change: Callable[[], None] | None = None) -> str:
     """A user's id. The most active are listed; anyone else is found by typing."""
-    data = state.need_data()
-    labels = state.remember("user labels", lambda: pd.Series(data.users, data.users), of="data")
-    return _pick(name, label, default, labels, data.user_counts, on_change)
+    return _pick(name, label, default, _users(), on_change) or default
+
+
+def pick_user_or_nobody(name: str, label: str, placeholder: str, on_change: Callable[[], None]) -> str | None:
+    return _pick(name, label, None, _users(), on_change, placeholder)
 
 
 def pick_venue(name: str, default: str, label: str = "Venue", on_change: Callable[[], None] | None = None) -> str:
     """A venue's id. The most visited are listed; any other is found by typing its name or id."""
     data = state.need_data()
-    counts = state.remember("venue counts", lambda: np.bincount(data.venue, minlength=len(data.venues)), of="data")
-    return _pick(name, label, default, data.venue_labels, counts, on_change)
+
+    def venues() -> _Choices:
+        counts = np.bincount(data.venue, minlength=len(data.venues))
+        return _Choices(data.venue_labels, counts, lambda rows: venue_names(data.venues.iloc[rows]))
+
+    return _pick(name, label, default, state.remember("venue choices", venues, of="data"), on_change) or default
 
 
-def _pick(name: str, label: str, default: str, labels: pd.Series, counts: np.ndarray, on_change: Any) -> str:
-    def described(rows: np.ndarray) -> dict[str, str]:
-        texts = labels.iloc[rows].map(shortened)
-        # Streamlit tells options apart by their text.
-        texts = texts.mask(texts.duplicated(keep=False), texts + " (" + texts.index + ")")
-        return {
-            id_: f"{text} · {counted(n, 'check-in')}"
-            for (id_, text), n in zip(texts.items(), counts[rows], strict=True)
-        }
+def _users() -> _Choices:
+    data = state.need_data()
 
+    def users() -> _Choices:
+        return _Choices(data.users.to_series(), data.user_counts, lambda rows: list(map(person, data.users[rows])))
+
+    return state.remember("user choices", users, of="data")
+
+
+def _pick(
+    name: str,
+    label: str,
+    default: str | None,
+    choices: _Choices,
+    on_change: Callable[[], None] | None,
+    placeholder: str | None = None,
+) -> str | None:
     def settle() -> None:
-        typed = str(st.session_state[key])
-        found = typed if typed in labels.index else _best_match(typed, labels, counts)
-        if found is None:
+        typed = st.session_state[key]
+        found = choices.find(typed) if typed else default
+        if typed and found is None:
             st.session_state[f"{name} not found"] = typed
-        state.choose(name, before if found is None else found)
-        if found is not None and on_change:
+            state.choose(name, chosen)
+            return
+        state.choose(name, found)
+        if on_change:
             on_change()
 
+    def most_active() -> dict[str, str]:
+        return choices.described(np.argsort(-choices.counts, kind="stable")[:MOST_LISTED])
+
     key = state.kept(name, default)
-    before = st.session_state[key]
-    listed = state.remember(
-        ("listed", name), lambda: described(np.argsort(-counts, kind="stable")[:MOST_LISTED]), of="data"
-    )
-    if before not in listed:
-        listed = {before: f"{shortened(labels[before])} ({before})" if labels[before] != before else before} | listed
-    cut = len(labels) > MOST_LISTED
+    chosen, listed = st.session_state[key], state.remember(("listed", name), most_active, of="data")
+    if chosen is not None and chosen not in listed:
+        shown = choices.described(np.array([choices.searched.index.get_loc(chosen)]))[chosen]
+        listed = {chosen: f"{shown} ({chosen})" if shown in listed.values() else shown} | listed
+    cut = len(choices.counts) > MOST_LISTED
     st.selectbox(
         label,
         list(listed),
-        format_func=lambda id_: listed.get(id_, id_),
+        index=None if placeholder else 0,
+        format_func=lambda option: listed.get(option, option),
         key=key,
         on_change=settle,
+        placeholder=placeholder,
         accept_new_options=cut,
         filter_mode="contains",
-        help=f"The {MOST_LISTED:,} with most check-ins are listed. For another, type its name or id." if cut else None,
+        help=f"The {MOST_LISTED:,} with most check-ins are listed. For another, type a name or id." if cut else None,
     )
     if typed := st.session_state.pop(f"{name} not found", None):
         ui.note("Nothing matches “{}”. Type a part of a name, or a whole id.", shortened(typed))
-    return before
-
-
-def _best_match(typed: str, labels: pd.Series, counts: np.ndarray) -> str | None:
-    rows = np.flatnonzero(labels.str.contains(typed.strip(), case=False, regex=False))
-    return labels.index[rows[counts[rows].argmax()]] if len(rows) else None
+    return chosen

@@ -1,6 +1,13 @@
 """Names from the data as plain text wherever they are shown, and numbers in words."""
 
 import html
+import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BARE_ID = re.compile(r"\d[\d_.-]*|[0-9a-f-]{16,}")
 
 
 def shortened(text: object, most: int = 40) -> str:
@@ -51,3 +58,29 @@ def duration(hours: float) -> str:
     if hours < 48:
         return counted(hours, "hour")
     return counted(hours / 24, "day") if hours < 24 * 730 else "over two years"
+
+
+def ordinal(n: int) -> str:
+    return f"{n}{'th' if n % 100 in (11, 12, 13) else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
+
+
+def person(user: str) -> str:
+    """A user as a sentence can hold them: a bare number gets a noun."""
+    return shortened(f"Person {user}" if _BARE_ID.fullmatch(user) else user)
+
+
+def venue_names(venues: "pd.DataFrame") -> list[str]:
+    """For rows of `Checkins.venues`, with the id as the index or as ``venue``. A bare id gets its category."""
+
+    def named(venue: str, name: str, category: str) -> str:
+        if name or not _BARE_ID.fullmatch(venue):
+            return shortened(name or venue)
+        kind = shortened(category, 24) if category and not _BARE_ID.fullmatch(category) else "Venue"
+        return f"{kind} {shortened(venue, 10)}"
+
+    ids = venues["venue"] if "venue" in venues.columns else venues.index
+    return [named(*row) for row in zip(ids, venues["name"], venues["category"], strict=True)]
+
+
+def category_name(category: str) -> str:
+    return shortened(f"Category {category}" if _BARE_ID.fullmatch(category) else category)

@@ -1,6 +1,6 @@
 """The pieces that pages are laid out from. Each shows names from the data as plain text."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
@@ -27,14 +27,32 @@ def problem(message: object) -> None:
     st.html(f'<p class="stp-problem" role="alert">{as_html("{}", message)}</p>')
 
 
+def heading(template: str, *values: object) -> None:
+    """A section's heading, where it holds a name from the data."""
+    st.html(f'<h3 class="stp-heading">{as_html(template, *values)}</h3>')
+
+
+def paragraph(template: str, *values: object) -> None:
+    """A sentence at the usual size. Each ``{}`` takes a value, in bold."""
+    st.html(f'<p class="stp-paragraph">{as_html(template, *values, bold=True)}</p>')
+
+
 def bullets(lines: Iterable[object]) -> None:
     st.html('<ul class="stp-list">' + "".join(f"<li>{as_html('{}', line)}</li>" for line in lines) + "</ul>")
 
 
-def colour_key(colours: Mapping[str, str]) -> None:
+def colour_key(colours: Mapping[str, str], rings: Mapping[str, str] | None = None) -> None:
     """A legend for a picture that has none of its own, such as a map."""
-    entries = (f'<span><i style="background:{c}"></i>{as_html("{}", label)}</span>' for label, c in colours.items())
+    marks = {label: f"background:{colour}" for label, colour in colours.items()}
+    marks |= {label: f"border:2px solid {colour}" for label, colour in (rings or {}).items()}
+    entries = (f'<span><i style="{style}"></i>{as_html("{}", label)}</span>' for label, style in marks.items())
     st.html(f'<div class="stp-key">{"".join(entries)}</div>')
+
+
+def view_switch(name: str, views: Sequence[str], key: str) -> str:
+    """A choice between a page's views, at the right of its heading."""
+    with st.container(key="view-switch"):
+        return str(st.segmented_control(name, views, key=key, required=True, label_visibility="collapsed"))
 
 
 def chart(figure: "go.Figure", key: str | None = None, on_click: Callable[[Any], None] | None = None) -> None:

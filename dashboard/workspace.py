@@ -99,10 +99,11 @@ class Workspace:
     def load_first(self) -> None:
         self.load(lambda: LAUNCH.dataset or datasets.sample())
 
-    def load(self, make: Callable[[], Dataset]) -> None:
+    def load(self, make: Callable[[], Dataset], draft: datasets.Reading | None = None) -> None:
         """Switch to new data once it is ready. If that fails, what is in use stays."""
 
         def work(job: Job) -> Dataset:
+            job.report(0.1, "this can take a minute for millions of rows")
             dataset = make()
             if dataset.saved_model:
                 job.report(0.5, "getting ready to predict")
@@ -111,7 +112,11 @@ class Workspace:
 
         if self.loading:
             self.loading.cancel()
+        self.draft = draft
         self.loading = Job(work, self._use_data)
+
+    def read(self, reading: datasets.Reading) -> None:
+        self.load(lambda: datasets.from_files(reading), reading)
 
     def fit(self, name: str | None = None, **settings: Any) -> None:
         """Fit a model to the data in use. The model in use stays until the new one is ready."""

@@ -99,6 +99,14 @@ def backdrop(venues: pd.DataFrame, frame: Frame) -> pdk.Layer:
     return layer
 
 
+def ground_note(venues: pd.DataFrame, basemap: bool) -> str:
+    """A caption for what lies under the data."""
+    dots = "Faint dots are venues" + f" (a sample of {MOST_BACKDROP_VENUES:,} at most)" * (
+        len(venues) > MOST_BACKDROP_VENUES
+    )
+    return dots + ("; streets show only with an internet connection." if basemap else ".")
+
+
 def dots(
     name: str, places: pd.DataFrame, colour: str, radius_pixels: Any = 6, opacity: float = 0.85, ring: bool = False
 ) -> pdk.Layer:

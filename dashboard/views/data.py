@@ -1,4 +1,117 @@
-from dashboard import state, ui
+"""Data: choose it, and see whether it was read right."""
 
-model = state.need_model()
-ui.answer("{} is fitted to {} check-ins.", model.name, f"{len(model.data):,}")
+import pandas as pd
+import streamlit as st
+
+from dashboard import loading, state, ui
+from dashboard.figures.data import checkins_over_time, on_axis
+from dashboard.text import counted, duration, percent, shortened
+from stp_core.reading import summarize
+
+SOURCES = {
+    "Your files": loading.offer_files,
+    "Saved model": loading.offer_model_file,
+    "Simulate": loading.offer_simulation,
+    "Sample": loading.offer_sample,
+}
+
+space, dataset, data = state.workspace(), state.in_use().dataset, state.need_data()
+about = state.remember("summary", lambda: summarize(data), of="data")
+
+
+def show_answer() -> None:
+    sentence = "{} holds {} by {} at {}, "
+    if data.calendar.dated:
+        sentence += "from {:%d %b %Y} to {:%d %b %Y}.".format(*data.calendar.to_times(data.hours[[0, -1]]))
+    else:
+        sentence += f"over {duration(data.hours[-1] - data.hours[0])} with no calendar."
+    if dataset.reading:
+        sentence += (
+            f" {counted(about['dropped'], 'row was', 'rows were')} dropped."
+            if about["dropped"]
+            else " No row was dropped."
+        )
+    counts = (
+        counted(len(data), "check-in"),
+        counted(about["users"], "person", "people"),
+        counted(about["venues"], "venue"),
+    )
+    ui.answer(sentence, shortened(dataset.label), *counts)
+
+
+def show_sources() -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("Use other data:", width="content")
+        source = st.segmented_control(
+            "Use other data", list(SOURCES), key=state.kept("source", None), label_visibility="collapsed"
+        )
+    if source:
+        with st.container(border=True):
+            SOURCES[source](space)
+    if space.loading and space.loading.running:
+        state.show_progress(space.loading, "Loading", "loading")
+    elif space.loading and space.loading.state == "failed":
+        ui.problem(f"{loading.without_flags(space.loading.problem)} The data in use has not changed.")
+    else:
+        state.show_ending(space.loading, "Loading")
+
+
+def show_options() -> None:
+    reading = space.draft or dataset.reading
+    if reading is None or (space.loading and space.loading.running):
+        return
+    panel = st.expander(
+        loading.OPTIONS_TITLE, expanded=bool(space.draft), key=f"options {id(reading)}", on_change="rerun"
+    )
+    if panel.open:  # looking at the columns parses the files again
+        with panel:
+            loading.offer_options(space, reading)
+
+
+def show_facts() -> None:
+    placed = about["venues_with_coordinates"] / about["venues"]
+    zone = data.calendar.timezone or ("Not known" if data.calendar.dated else "No calendar")
+    facts = {
+        "Friendships": f"{about['friendships']:,}" if about["friendships"] else "None",
+        "Categories": f"{about['categories']:,}" if about["categories"] else "None",
+        "Venues on the map": percent(placed) if placed else "None",
+        "Outages": f"{len(data.outages):,}" if data.outages else "None",
+        "Time zone": zone.rpartition("/")[2].replace("_", " "),
+    }
+    for column, (label, fact) in zip(st.columns(len(facts)), facts.items(), strict=True):
+        column.metric(label, fact)
+    ui.chart(state.remember("check-ins over time", lambda: checkins_over_time(data), of="data"))
+    if data.outages:
+        st.caption("In an outage, collection stopped or nearly stopped. The fit does not take it for a quiet spell.")
+
+
+def show_notes() -> None:
+    st.subheader("What was assumed, mended or dropped")
+    if data.notes:
+        ui.bullets(map(loading.without_flags, data.notes))
+    else:
+        st.write("Nothing.")
+    if len(data.dropped):
+        ui.download_csv(f"The {counted(len(data.dropped), 'dropped row')}", "dropped.csv", data.dropped)
+
+
+def show_first_rows() -> None:
+    st.subheader("The first check-ins, as read")
+    first = data.venues.iloc[data.venue[:8]].reset_index()
+    table = pd.DataFrame(
+        {
+            "Person": data.users[data.user[:8]],
+            "Time" if data.calendar.dated else "Hour": on_axis(data.calendar, data.hours[:8]),
+            "Venue": first["venue"],
+            **{name.capitalize(): first[name] for name in data.venues if first[name].replace("", None).notna().any()},
+        }
+    )
+    st.dataframe(table, hide_index=True, placeholder="")
+
+
+show_answer()
+show_sources()
+show_options()
+show_facts()
+show_notes()
+show_first_rows()

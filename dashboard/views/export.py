@@ -1,4 +1,133 @@
+"""Export: the parameters, the network, predictions, the model file and the command that repeats the fit."""
+
+import io
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
 from dashboard import state, ui
+from dashboard.commands import repeat_fit
+from dashboard.datasets import Upload, opened
+from dashboard.jobs import Job
+from dashboard.text import counted
+from stp_core.limits import MAX_UPLOAD_MB
+from stp_core.models.export import FORMATS, graphml_bytes
+from stp_core.models.model import Model
+from stp_core.reading.queries import read_queries
+from stp_core.writing import csv_bytes
+
+MOST_PEOPLE = 1000
+QUERIES_A_STEP = 250
 
 model = state.need_model()
-ui.answer("{} is fitted to {} check-ins.", model.name, f"{len(model.data):,}")
+dataset, data = state.in_use().dataset, model.data
+
+
+def parameters_zip(model: Model, file_format: str) -> bytes:
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        model.export(folder, file_format)
+        for file in sorted(Path(folder).iterdir()):
+            archive.write(file, file.name)
+    return packed.getvalue()
+
+
+def model_file(model: Model) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(path := Path(folder, "model.stp"))
+        return path.read_bytes()
+
+
+def predictions(job: Job, file: Upload | None) -> dict[str, pd.DataFrame]:
+    """Answers beside their questions: those in the file, or else the most active people as the data ends."""
+    if file:
+        queries = read_queries(opened(file), data.calendar)
+    else:
+        users = data.users[np.argsort(-data.user_counts, kind="stable")[:MOST_PEOPLE]]
+        queries = pd.DataFrame({"user": users, "time": data.calendar.to_times(data.end_hours)[0]})
+    askers = {"venues": model.predict_many_venues, "times": model.predict_many_times}
+    parts: dict[str, list[pd.DataFrame]] = {kind: [] for kind in askers if getattr(model, f"predicts_{kind}")}
+    for first in range(0, max(len(queries), 1), QUERIES_A_STEP):
+        job.report(first / max(len(queries), 1), f"question {first + 1:,} of {len(queries):,}")
+        some = queries.iloc[first : first + QUERIES_A_STEP].reset_index(drop=True)
+        for kind, found in parts.items():
+            answers = some.reset_index(names="query").merge(askers[kind](some), on="query")  # type: ignore[operator]
+            found.append(answers.assign(query=answers["query"] + first))
+    return {kind: pd.concat(found, ignore_index=True) for kind, found in parts.items()}
+
+
+def show_parameters() -> None:
+    st.subheader("Parameters")
+    st.write("Every weight as a table, with the settings and units. No check-ins are included.")
+    with st.container(horizontal=True):
+        file_format = st.segmented_control(
+            "Format",
+            FORMATS,
+            format_func=lambda name: name.capitalize() if name == "parquet" else name.upper(),
+            key=state.kept("format", "csv"),
+            required=True,
+            label_visibility="collapsed",
+        )
+        ui.download("Parameters", "parameters.zip", lambda: parameters_zip(model, str(file_format)))
+
+
+def show_network() -> None:
+    st.subheader("Network")
+    if not model.has_influence:
+        ui.paragraph("{} has no influence between people, so there is no network.", model.name)
+        return
+    st.write("Each link's influence (α) and its evidence. GraphML opens in Gephi and NetworkX.")
+    with st.container(horizontal=True):
+        ui.download("Links as CSV", "influence.csv", lambda: csv_bytes(model.influence()))
+        ui.download("GraphML", "influence.graphml", lambda: graphml_bytes(model.influence()))
+
+
+def show_predictions() -> None:
+    st.subheader("Predictions")
+    summary, buttons = st.empty(), st.container(horizontal=True)
+    with buttons.popover("Ask your own"):
+        label = "A table of user, time and optionally category"
+        uploaded = st.file_uploader(
+            label, key=f"upload-queries {state.in_use().of_data.id}", max_upload_size=MAX_UPLOAD_MB
+        )
+    file = Upload(uploaded.name, uploaded.getvalue()) if uploaded else None
+    if file:
+        summary.write("Where and when next, for each row of your file.")
+    else:
+        people = f"the {MOST_PEOPLE:,} most active people" if len(data.users) > MOST_PEOPLE else "everyone"
+        summary.write(f"Where and when next, for {people}, from the moment the data ends.")
+    tables = state.background("Predicting", lambda job: predictions(job, file), uploaded.file_id if uploaded else None)
+    with buttons:
+        for kind, table in (tables or {}).items():
+            ui.download_csv(kind.capitalize(), f"predicted_{kind}.csv", table)
+
+
+def show_model_file() -> None:
+    st.subheader("Model file")
+    st.write(
+        f"Opens on the Data page or with `stp.load`. **It holds all {counted(len(data), 'check-in')}**, "
+        "so share it as you would the data."
+    )
+    ui.download("Model file", "model.stp", lambda: model_file(model))
+
+
+ui.answer(
+    "Take {}, fitted to {}, as tables, as a model file, or as the command that makes it again.",
+    model.name,
+    dataset.label,
+)
+for row in ((show_parameters, show_network), (show_predictions, show_model_file)):
+    for column, show in zip(st.columns(2, border=True), row, strict=True):
+        with column:
+            show()
+
+st.subheader("Repeat this fit")
+st.code("\n".join(repeat_fit(dataset, model)), language=None, wrap_lines=True)
+if dataset.saved_model:
+    st.caption("Put the check-ins that this model was fitted to in place of DATA.")
+elif dataset.reading and isinstance(dataset.reading.checkins, Upload):
+    st.caption("Run it in the folder that holds your files.")

@@ -1,4 +1,197 @@
-from dashboard import state, ui
+"""Fit: choose a model, watch it being fitted, and see what it found."""
 
-model = state.need_model()
-ui.answer("{} is fitted to {} check-ins.", model.name, f"{len(model.data):,}")
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import state, ui
+from dashboard.commands import default_settings
+from dashboard.figures import fit as figures
+from dashboard.jobs import Job
+from dashboard.text import counted, percent
+from dashboard.theme import MODEL_COLOURS, MUTED
+from stp_core.analysis.people import personal_parameters, side_by_side
+from stp_core.models.fitting import default_model
+from stp_core.models.model import Model
+from stp_core.models.recipes import RECIPES
+from stp_core.models.tables import PAPER_MODELS
+
+HALVES = {"where": "Where people go", "when": "When they go"}
+NUMBERS = {
+    "period_hours": ("Rhythm's period (τ), hours", "Check-ins tend to repeat after this long."),
+    "sigma_hours": ("Rhythm's width (σ), hours", "How far from the exact period a repeat may fall."),
+    "period_decay": ("Rhythm's decay (d)", "How fast a check-in's pull fades, per period."),
+    "decay_hours": ("Memory (h), hours", "How fast a visit fades."),
+    "prior": ("Pull toward the crowd (κ)", "How much people with few check-ins borrow from everyone. 0 is none."),
+}
+SOURCES = {
+    "friends": "Their friends",
+    "co-visitors": "People often there before them",
+    "all": "Everyone",
+    "none": "Nobody",
+}
+# A parameter's name, its unit, and what there is one of.
+PARAMETERS = {
+    "mu": ("Usual pace (μ)", "check-ins per hour", "People × categories"),
+    "beta": ("Rhythm (β)", "check-ins per hour", "People"),
+    "eta": ("Exploring (η)", "weight", "People × categories"),
+    "alpha": ("Influence (α)", "weight", "Links"),
+}
+
+space, dataset, data, model = state.workspace(), state.in_use().dataset, state.need_data(), state.in_use().model
+fitting = space.fitting if space.fitting and space.fitting.running else None
+
+
+def show_answer() -> None:
+    if fitting:
+        ui.answer("Not yet: it is being fitted to {}. You can look around meanwhile.", counted(len(data), "check-in"))
+    elif model is None:
+        ui.answer("No model is fitted to this data yet. Choose one and press Fit.")
+    else:
+        settled = all(report.stop_reason == "converged" for report in model.reports.values())
+        opening = "Yes: {} settled in {}." if settled else "Nearly: {} ran out of steps after {}, before it settled."
+        causes = model.causes()
+        main = causes[causes["half"] == causes["half"].iloc[0]].nlargest(1, "share").iloc[0]
+        ending = f" The largest cause of {main['half']} people go is {{}}, behind {{}} of check-ins."
+        ui.answer(opening + ending, model.name, f"{model.fit_seconds:.1f} s", main["cause"], percent(main["share"]))
+
+
+def choose_settings(name: str) -> dict[str, Any]:
+    """Those that were given. The rest are left to the model's defaults, or to tuning."""
+    recipe, defaults, given = RECIPES[name], default_settings(name, data), {}
+    for setting, (label, meaning) in NUMBERS.items():
+        if setting in (*recipe.uses, "prior"):
+            given[setting] = st.number_input(
+                label,
+                value=None,
+                format="%g",
+                key=state.kept(f"{name} {setting}", None),
+                placeholder="Chosen from the data" if setting in recipe.tuned else f"{defaults[setting]:g}",
+                help=meaning,
+            )
+    if "sources" in recipe.uses:
+        given["sources"] = st.selectbox(
+            "Who can influence a person",
+            [source for source in SOURCES if source != "friends" or len(data.links)],
+            None,
+            SOURCES.__getitem__,
+            key=state.kept("sources", None),
+            placeholder=SOURCES["friends"] if len(data.links) else "Chosen from the data",
+        )
+    given["max_iterations"] = st.number_input(
+        "Most steps", 1, value=None, key=state.kept("max_iterations", None), placeholder=str(defaults["max_iterations"])
+    )
+    if data.outages:
+        given["mask_outages"] = st.checkbox("Leave outages out", key=state.kept("mask_outages", True))
+    return {setting: value for setting, value in given.items() if value is not None}
+
+
+def show_controls() -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        key = state.kept("model", model.name if model else default_model(data))
+        name = st.selectbox("Model", list(RECIPES), key=key, width=170, label_visibility="collapsed")
+        with st.popover("Settings"):
+            settings = choose_settings(name)
+        if st.button("Fit", type="primary", disabled=bool(fitting), width=80):
+            space.fit(name, **settings)
+            st.rerun()
+        st.caption(RECIPES[name].summary)
+
+
+def show_live_curves(job: Job) -> None:
+    steps = [step for step in job.steps if step.iteration]
+    for column, (half, title) in zip(st.columns(2), HALVES.items(), strict=True):
+        if values := [step.log_likelihood for step in steps if step.stage == half]:
+            with column:
+                st.markdown(f"**{title}** · higher is better")
+                ui.chart(figures.curve(values, MUTED), key=f"live {half}")
+
+
+def show_causes(model: Model) -> None:
+    for column, (half, causes) in zip(st.columns(2), model.causes().groupby("half", sort=False), strict=False):
+        with column:
+            st.subheader(f"What drives {HALVES[half].lower()}")
+            ui.chart(figures.cause_shares(causes), key=f"causes {half}")
+
+
+def show_curves(model: Model) -> None:
+    st.subheader("Why the fit stopped")
+    for column, (half, report) in zip(st.columns(2), model.reports.items(), strict=False):
+        with column:
+            steps = counted(len(report.log_likelihoods), "step")
+            if report.stop_reason == "converged":
+                st.markdown(f"**{HALVES[half]}:** it settled after {steps}, when more gained almost nothing.")
+            else:
+                st.markdown(f"**{HALVES[half]}:** it reached the limit of {steps}. Raise “Most steps” in Settings.")
+            ui.chart(figures.curve(report.log_likelihoods, MODEL_COLOURS[model.name]), key=f"curve {half}")
+    if tuned := [f"{NUMBERS[name][0]} = {model.settings[name]:g}" for name in model.tuned if name in NUMBERS]:
+        st.caption(f"Chosen on the last fifth of the check-ins: {'; '.join(tuned)}.")
+
+
+def unit_of(name: str, model: Model) -> str:
+    if name != "alpha" or model.name in PAPER_MODELS:
+        return PARAMETERS[name][1]
+    return "times a typical source" if model.name == "routine" else "check-ins set off by one"
+
+
+def show_spreads(model: Model, parameters: dict[str, pd.DataFrame]) -> None:
+    st.subheader("How people differ")
+    for column, (name, table) in zip(st.columns(max(len(parameters), 2)), parameters.items(), strict=False):
+        title, _, one_for = PARAMETERS[name]
+        one_for = one_for if data.has_categories else one_for.removesuffix(" × categories")
+        with column:
+            st.markdown(f"**{title}** · median {table['value'].median():.2g}")
+            unit = unit_of(name, model).capitalize()
+            ui.chart(figures.spread(table["value"], unit, one_for, MODEL_COLOURS[model.name]), key=f"spread {name}")
+    st.caption("The scales are logarithmic.")
+
+
+def show_recovery(model: Model, truth: Model) -> None:
+    same_equations = {model.name, truth.name} <= set(PAPER_MODELS)
+    if model.name != truth.name and not same_equations:
+        ui.note("This data was simulated from {}. Fit that model to compare its parameters.", truth.name)
+        return
+    pairs = state.remember("against truth", lambda: side_by_side(model, truth))
+    for column, (name, table) in zip(st.columns(max(len(pairs), 2)), pairs.items(), strict=False):
+        varies = table[["fitted", "true"]].nunique().min() > 1
+        agreement = f" · correlation {table['fitted'].corr(table['true']):.2f}" if varies else ""
+        with column:
+            st.markdown(f"**{PARAMETERS[name][0]}**{agreement}")
+            picture = figures.fitted_against_true(
+                table, unit_of(name, model), MODEL_COLOURS[model.name], same_equations
+            )
+            ui.chart(picture, key=f"true {name}")
+    if same_equations:
+        caption = (
+            "A perfect fit would put every point on the line. Check-ins reveal only the ratios of a person's α and η, "
+            "so these are rescaled to their true sum."
+        )
+    else:
+        caption = "The city was simulated with fewer and simpler causes than are fitted, so compare order, not size."
+    if max(map(len, pairs.values())) > figures.MOST_POINTS:
+        caption += f" A picture shows a random {figures.MOST_POINTS:,} points at most."
+    st.caption(caption)
+
+
+def show_model(model: Model) -> None:
+    show_causes(model)
+    show_curves(model)
+    parameters = state.background("Listing the parameters", lambda job: personal_parameters(model))
+    if not parameters:
+        return
+    show_spreads(model, parameters)
+    if get_truth := dataset.truth:
+        st.subheader("Fitted against true values")
+        if truth := state.background("Rebuilding the true model", lambda job: get_truth(), of="data"):
+            show_recovery(model, truth)
+
+
+show_answer()
+show_controls()
+if fitting:
+    state.show_progress(fitting, "Fitting", "fit", show_live_curves)
+else:
+    state.show_ending(space.fitting, "The fit")
+    if model:
+        show_model(model)

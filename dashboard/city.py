@@ -1,0 +1,90 @@
+"""The Map page's second view: where the whole city is expected to be, hour by hour."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import streamlit as st
+
+import stp_core as stp
+from dashboard import state, ui
+from dashboard.figures import maps
+from dashboard.figures import prediction as figures
+from dashboard.jobs import Job
+from dashboard.text import counted, venue_names
+from stp_core.models.model import Model
+
+DAYS, RUNS = 7, 30
+LISTED, MOST_DOTS = 8, 1000
+
+
+@dataclass(frozen=True)
+class CityWeek:
+    """`visits` is `Forecast.city` with the venues' columns, the busiest first; `totals` has a value for every hour."""
+
+    visits: pd.DataFrame
+    totals: pd.Series
+    frame: maps.Frame | None
+    n_people: int
+    is_sample: bool
+
+
+def simulate_week(model: Model, job: Job) -> CityWeek:
+    forecast = stp.forecast(model, days=DAYS, runs=RUNS, progress=lambda step: job.report(step.share, step.label))
+    visits = forecast.city().sort_values("expected", ascending=False, kind="stable").join(model.data.venues, on="venue")
+    totals = visits.groupby("time")["expected"].sum().reindex(forecast.times, fill_value=0.0)
+    placed = maps.placed(visits)
+    frame = (
+        maps.frame_around(placed, placed["expected"], share=0.75, height=figures.CITY_HEIGHT) if len(placed) else None
+    )
+    return CityWeek(visits, totals, frame, len(forecast.users), forecast.is_sample)
+
+
+def show_city() -> None:
+    model = state.need_model("venues", "times")
+    data, headline = model.data, st.empty()
+    week = state.background("Simulating the city's next week", lambda job: simulate_week(model, job))
+    if week is None:
+        return
+    labels = [data.calendar.label(data.calendar.to_hours(time)) for time in week.totals.index]
+    key = state.kept("city hour", int(week.totals.to_numpy().argmax()), of="model")
+    hour = st.session_state[key]
+    venues = week.visits[week.visits["time"] == week.totals.index[hour]]
+    with headline:
+        if venues.empty:
+            ui.answer("In the hour from {}, hardly anyone is expected to check in.", labels[hour])
+        else:
+            total = week.totals.iloc[hour]
+            amount = counted(total, "check-in") if total >= 2 else f"{total:.1g} check-ins"
+            ui.answer(
+                "In the hour from {}, expect about {}, the most at {}.",
+                labels[hour],
+                amount,
+                venue_names(venues.head(1))[0],
+            )
+
+    # The hour that a clock change repeats would otherwise give two options one name.
+    names = [label + " (again)" * (label == labels[at - 1]) for at, label in enumerate(labels)]
+    st.select_slider("Hour", range(len(labels)), format_func=names.__getitem__, key=key, label_visibility="collapsed")
+    timeline = figures.city_timeline(week.totals, hour, data.calendar)
+    ui.chart(
+        timeline,
+        key=f"city timeline {hour}",
+        on_click=lambda clicked: state.choose("city hour", int(clicked), of="model"),
+    )
+    basemap = state.workspace().basemap
+    if week.frame:
+        map_column, list_column = st.columns([11, 10])
+        layers = figures.city_layers(venues.head(MOST_DOTS), week.frame, week.visits["expected"].iloc[0])
+        map_column.pydeck_chart(maps.deck(layers, week.frame, data.venues, basemap), height=week.frame.height)
+    if len(venues):
+        with list_column if week.frame else st.container():
+            ui.chart(figures.busiest_bars(venues.head(LISTED)), key="busiest")
+    notes = [
+        f"The average of {RUNS} simulated weeks after the data ends.",
+        f"Only the {week.n_people:,} most lately active people are simulated." * week.is_sample,
+        f"The {MOST_DOTS:,} busiest venues are drawn." * (len(venues) > MOST_DOTS),
+        maps.ground_note(data.venues, basemap)
+        if week.frame
+        else "There is no map, because the venues have no coordinates.",
+    ]
+    st.caption(" ".join(filter(None, notes)))

@@ -1,0 +1,42 @@
+"""Pictures of the data as it was read."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.theme import BLUE, MUTED, ORANGE, figure, translucent
+from stp_core.calendar import Calendar
+from stp_core.checkins import Checkins
+
+_MOST_BARS = 1500
+
+
+def on_axis(calendar: Calendar, hours: object) -> pd.Index:
+    """Hours as Plotly should show them: clock readings in the main zone, or plain hours."""
+    times = calendar.to_times(hours)
+    return times.tz_localize(None) if calendar.dated else times
+
+
+def checkins_over_time(data: Checkins) -> go.Figure:
+    """Check-ins per day (per hour for a short period, per week for a very long one), with outages shaded."""
+    span_hours = data.hours[-1] - data.hours[0]
+    unit, step = ("hour", 1) if span_hours < 72 else ("day", 24) if span_hours < 24 * _MOST_BARS else ("week", 168)
+    bins, counts = np.unique((data.hours + data.offset_hours) // step, return_counts=True)
+    dated = data.calendar.dated
+    middles = (bins + 0.5) * step
+    bars = go.Bar(
+        x=Calendar(dated=True).to_times(middles) if dated else middles / 24,
+        y=counts,
+        marker={"color": BLUE, "line_width": 0},
+        hovertemplate=("%{x|%a %d %b %Y}" if dated else "Day %{x:.1f}") + ": %{y:,} check-ins<extra></extra>",
+        showlegend=False,
+    )
+    picture = figure(bars, height=250, bargap=0.15 if len(bins) < 150 else 0, yaxis_title=f"Check-ins per {unit}")
+    picture.update_xaxes(title=None if dated else "Days from hour 0")
+    shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line_width": 0}
+    ends = [on_axis(data.calendar, outage) if dated else np.divide(outage, 24) for outage in data.outages]
+    shapes = [
+        {**shade, "x0": start, "x1": end, "fillcolor": translucent(ORANGE, 0.3), "name": "Outage", "showlegend": i == 0}
+        for i, (start, end) in enumerate(ends)
+    ]
+    return picture.update_layout(shapes=shapes, showlegend=bool(shapes), legend_font_color=MUTED)

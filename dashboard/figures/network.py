@@ -1,0 +1,185 @@
+"""Pictures of who influences whom. A click gives ``user <position in the data>`` or ``link <row of the links>``."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dashboard.text import for_plotly, percent, person
+from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, GROUP_COLOURS, INK, RAMP, figure, translucent
+from stp_core.analysis.network import as_graph
+from stp_core.models.causes import FRIENDS
+
+HEIGHT = 430
+SUPPORTED, UNCERTAIN = INK, FAINT
+_WIDTH = 560  # on a small screen, in pixels
+_MOST_LABELS = 14
+
+
+def positions(links: pd.DataFrame) -> pd.DataFrame:
+    """``x`` and ``y`` from 0 to 1, by user. Separate groups are laid out alone and packed, the largest first."""
+    graph = as_graph(links)
+    groups = sorted((sorted(group) for group in nx.connected_components(graph)), key=lambda group: -len(group))
+    sides = [max(round(1.3 * len(group) ** 0.6), 2) for group in groups]
+    # Each square goes where the squares so far reach least far down.
+    skyline = np.zeros(max(sides[0], round(np.sqrt(np.square(sides).sum() * _WIDTH / HEIGHT))))
+    places: dict[str, np.ndarray] = {}
+    for group, side in zip(groups, sides, strict=True):
+        tops = sliding_window_view(skyline, side).max(axis=1)
+        left, top = tops.argmin(), tops.min()
+        skyline[left : left + side] = top + side
+        places |= dict(zip(group, np.array([left, top]) + side / 2 + (side - 0.8) * _shape(graph, group), strict=True))
+    table = pd.DataFrame.from_dict(places, orient="index", columns=["x", "y"])
+    return (table - table.min()) / (table.max() - table.min())
+
+
+def _shape(graph: nx.Graph, group: list[str]) -> np.ndarray:
+    """One connected group, filling the square from -0.5 to 0.5."""
+    if len(group) == 2:
+        return np.array([[-0.45, -0.3], [0.45, 0.3]])
+    part = nx.Graph()
+    part.add_nodes_from(group)
+    part.add_edges_from(graph.edges(group))
+    # Kamada and Kawai's is the tidier, but slow for many people.
+    layout = nx.kamada_kawai_layout(part) if len(group) <= 120 else nx.spring_layout(part, iterations=80, seed=0)
+    points = np.array([layout[user] for user in group])
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (points - (low + high) / 2) / np.maximum(high - low, 0.5 * (high - low).max())
+
+
+def link_tips(links: pd.DataFrame) -> list[str]:
+    return [
+        f"{for_plotly(person(link.source))} → {for_plotly(person(link.target))}<br>"
+        f"Explains about {link.checkins:,.1f} check-ins ({percent(link.share)} of theirs)<br>"
+        f"Influence (α) {link.alpha:.2g}" + ("" if np.isnan(link.q_value) else f", evidence q = {link.q_value:.2g}")
+        for link in links.itertuples()
+    ]
+
+
+def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = None) -> go.Figure:
+    """`people` has, by user, ``x``, ``y``, ``community``, ``checkins`` (their influence) and ``position``."""
+    is_chosen = links.index == chosen_link
+    edges = [
+        *_arrows(links[~links["supported"] & ~is_chosen], people, UNCERTAIN, 1),
+        *_arrows(links[links["supported"] & ~is_chosen], people, SUPPORTED, 2),
+        *_arrows(links[is_chosen], people, CAUSE_COLOURS[FRIENDS], 4),
+    ]
+    people = people.sort_values("checkins", ascending=False)
+    largest = 30 if len(people) < 80 else 22
+    names = [for_plotly(person(user), 22) for user in people.index]
+    nodes = go.Scatter(
+        x=people["x"],
+        y=people["y"],
+        mode="markers",
+        marker={
+            "size": 8 + (largest - 8) * np.sqrt(people["checkins"] / max(people["checkins"].max(), 1e-9)),
+            "color": [GROUP_COLOURS[n] if n < len(GROUP_COLOURS) else GREY for n in people["community"]],
+            "line": {"color": "white", "width": 1},
+            "opacity": 1,
+        },
+        unselected_marker_opacity=1,
+        customdata=[f"user {position}" for position in people["position"]],
+        hovertext=[
+            f"{for_plotly(person(user))}<br>Explains about {checkins:,.0f} of other people's check-ins"
+            for user, checkins in people["checkins"].items()
+        ],
+        hoverinfo="text",
+    )
+    hidden = {"visible": False, "fixedrange": True}
+    return figure(
+        *edges,
+        nodes,
+        height=HEIGHT,
+        showlegend=False,
+        annotations=_labels(people, names, nodes.marker.size),
+        xaxis={**hidden, "range": [-0.1, 1.1]},
+        yaxis={**hidden, "range": [1.04, -0.09]},
+        margin={"l": 0, "r": 0, "t": 0, "b": 0},
+    )
+
+
+def _arrows(links: pd.DataFrame, people: pd.DataFrame, colour: str, width: float) -> list[go.Scatter]:
+    """Lines, and a head part of the way along each, which is what takes the click."""
+    start, end = (people.loc[links[role], ["x", "y"]].to_numpy() for role in ("source", "target"))
+
+    def through(stop: np.ndarray) -> dict[str, np.ndarray]:
+        points = np.stack([start, stop, np.full_like(start, np.nan)], axis=1).reshape(-1, 2)
+        return {"x": points[:, 0], "y": points[:, 1]}
+
+    lines = go.Scatter(**through(end), mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
+    heads = go.Scatter(
+        **through(start + 0.7 * (end - start)),
+        mode="markers",
+        marker={
+            "symbol": "arrow",
+            "angleref": "previous",
+            "size": np.tile([0, 7 + 2 * width, 0], len(links)),
+            "color": colour,
+            "opacity": 1,
+            "line_width": 0,
+        },
+        unselected_marker_opacity=1,
+        customdata=np.repeat([f"link {row}" for row in links.index], 3).tolist(),
+        hovertext=np.repeat(link_tips(links), 3).tolist(),
+        hoverinfo="text",
+    )
+    return [lines, heads] if len(links) else []
+
+
+def _labels(people: pd.DataFrame, names: list[str], sizes: np.ndarray) -> list[dict[str, object]]:
+    """Names above the most influential, as far as they do not overlap."""
+    taken: list[tuple[float, float, float]] = []
+    labels: list[dict[str, object]] = []
+    for x, y, name, size in zip(people["x"], people["y"], names, sizes, strict=True):
+        left, top, half_width = x * _WIDTH / 1.2, y * HEIGHT / 1.13 - size / 2, 3.3 * len(name) + 3
+        if len(labels) < _MOST_LABELS and all(abs(left - a) > half_width + w or abs(top - b) > 17 for a, b, w in taken):
+            taken.append((left, top, half_width))
+            look = {"showarrow": False, "font": {"size": 12}, "bgcolor": translucent("#FFFFFF", 0.75), "borderpad": 0}
+            labels.append({"x": x, "y": y, "text": name, "yshift": size / 2 + 9, **look})
+    return labels
+
+
+def explained_bars(rows: pd.DataFrame, axis_title: str, height: int = HEIGHT - 45) -> go.Figure:
+    """Rows of ``label``, ``click``, ``checkins`` and the part of them that is ``supported_checkins``."""
+    parts = {SUPPORTED: rows["supported_checkins"], UNCERTAIN: rows["checkins"] - rows["supported_checkins"]}
+    order = list(range(len(rows)))
+    bars = [
+        go.Bar(
+            x=checkins,
+            y=order,
+            orientation="h",
+            marker_color=colour,
+            unselected_marker_opacity=1,
+            customdata=list(rows["click"]),
+            hovertemplate="About %{x:,.1f} check-ins<extra></extra>",
+        )
+        for colour, checkins in parts.items()
+    ]
+    labels = [for_plotly(label, 24) + " " for label in rows["label"]]
+    names = {"tickvals": order, "ticktext": labels, "range": [max(len(rows), 6) - 0.5, -0.5], "showgrid": False}
+    axis = {"title": axis_title, "rangemode": "tozero", "tickangle": 0, "nticks": 5}
+    return figure(*bars, height=height, barmode="stack", bargap=0.35, showlegend=False, xaxis=axis, yaxis=names)
+
+
+def matrix(alpha: pd.DataFrame) -> go.Figure:
+    names = [for_plotly(person(user), 20) for user in alpha.index]
+    order = list(range(len(names)))
+    cells = go.Heatmap(
+        z=alpha.to_numpy(),
+        zmin=0,
+        colorscale=list(RAMP),
+        colorbar={"title": "Influence (α)", "thickness": 12},
+        hovertext=[[f"{source} → {target}" for target in names] for source in names],
+        hovertemplate="%{hovertext}<br>α = %{z:.2g}<extra></extra>",
+        hoverongaps=False,
+        xgap=1,
+        ygap=1,
+    )
+    ticks = {"tickvals": order, "ticktext": names, "tickfont_size": 11, "showgrid": False, "showline": False}
+    return figure(
+        cells,
+        height=220 + 14 * len(names),
+        xaxis={**ticks, "title": "Who follows", "tickangle": -45},
+        yaxis={**ticks, "title": "Who leads", "autorange": "reversed"},
+    )

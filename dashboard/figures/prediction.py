@@ -1,0 +1,203 @@
+"""Pictures of one person's next check-in, and of the whole city's."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import pydeck as pdk
+
+from dashboard.figures import maps
+from dashboard.figures.data import on_axis
+from dashboard.text import for_plotly, percent, person, venue_names
+from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, INDIGO, INK, MUTED, RED, figure, translucent
+from stp_core.calendar import Calendar
+
+HEIGHT, CITY_HEIGHT = 390, 370
+LIKELY, TRAIL, FRIENDS, REAL = INDIGO, MUTED, RED, INK
+_LABELLED = 5
+_MOST_TICKS = 400
+
+
+def _ranked_axis(names: list[str], most: int = 26) -> dict[str, object]:
+    """Rows are numbered and named by tick, since two venues can share a name."""
+    labels = [for_plotly(name, most) + " " for name in names]
+    return {"tickvals": list(range(len(names))), "ticktext": labels, "autorange": "reversed", "showgrid": False}
+
+
+def why_bars(ranked: pd.DataFrame, reasons: pd.DataFrame, real_venue: str | None) -> go.Figure:
+    """`Model.predict_venues` joined with the venues' columns, each bar split as `Model.explain` gives it."""
+    row_of = {venue: row for row, venue in enumerate(ranked["venue"])}
+    lines = [
+        f"{for_plotly(_cause_name(cause))}: {percent(part)}"
+        for cause, part in zip(reasons["cause"], reasons["probability"], strict=True)
+    ]
+    parts = reasons.assign(line=lines).groupby(["kind", "venue"]).agg({"probability": "sum", "line": "<br>".join})
+    bars = [
+        go.Bar(
+            x=parts.loc[kind, "probability"],
+            y=[row_of[venue] for venue in parts.loc[kind].index],
+            name=kind,
+            orientation="h",
+            marker={"color": colour, "line_width": 0},
+            hovertext=parts.loc[kind, "line"],
+            hoverinfo="text",
+        )
+        for kind, colour in causes_shown(reasons).items()
+    ]
+    totals = go.Scatter(
+        x=ranked["probability"],
+        y=list(row_of.values()),
+        text=[
+            f" <b>{percent(chance)} ✓</b>" if venue == real_venue else f" {percent(chance)}"
+            for venue, chance in zip(ranked["venue"], ranked["probability"], strict=True)
+        ],
+        mode="text",
+        textposition="middle right",
+        cliponaxis=False,
+        hoverinfo="skip",
+    )
+    chances = {"title": "Probability, split by cause", "tickformat": ".2~%", "nticks": 5, "tickangle": 0}
+    return figure(
+        *bars,
+        totals,
+        height=HEIGHT,
+        barmode="stack",
+        bargap=0.35,
+        showlegend=False,
+        xaxis={**chances, "range": [0, 1.3 * ranked["probability"].max()]},
+        yaxis=_ranked_axis([f"{rank}. {name}" for rank, name in enumerate(venue_names(ranked), 1)]),
+    )
+
+
+def causes_shown(reasons: pd.DataFrame) -> dict[str, str]:
+    """Colours by cause, in the order of every page."""
+    kinds = set(reasons["kind"])
+    return {kind: CAUSE_COLOURS.get(kind, GREY) for kind in (*CAUSE_COLOURS, *sorted(kinds)) if kind in kinds}
+
+
+def _cause_name(cause: str) -> str:
+    kind, _, friend = cause.partition(" ")
+    return f"Following {person(friend)}" if kind == "friend" else cause.capitalize()
+
+
+def person_layers(
+    ranked: pd.DataFrame, trail: pd.DataFrame, friends: pd.DataFrame, real: pd.DataFrame, calendar: Calendar
+) -> tuple[list[pdk.Layer], maps.Frame]:
+    """The likeliest venues over tables of visits. At least one of `ranked` must have coordinates."""
+
+    def with_tips(visits: pd.DataFrame) -> pd.DataFrame:
+        rows = zip(visits["user"], venue_names(visits), visits["hours"], strict=True)
+        return visits.assign(tip=[f"{person(user)} at {name}, {calendar.label(hours)}" for user, name, hours in rows])
+
+    names = [f"{rank}. {name}" for rank, name in enumerate(venue_names(ranked), 1)]
+    tips = [f"{name}: {percent(chance)}" for name, chance in zip(names, ranked["probability"], strict=True)]
+    ranked = ranked.assign(label=names, tip=tips)
+    radius = (22 * np.sqrt(ranked["probability"] / ranked["probability"].max())).clip(lower=5)
+    # The last place and the real one each count as a quarter of the list.
+    extras = pd.concat([trail.tail(1), real]).assign(probability=ranked["probability"].sum() / 4)
+    framed = pd.concat([ranked, extras])
+    frame = maps.frame_around(framed, framed["probability"], height=HEIGHT)
+    ring = radius[ranked["venue"].isin(real["venue"])].sum() + 5 if real["venue"].isin(ranked["venue"]).any() else 10
+    labelled = ranked.assign(clear=radius + 5 * ranked["venue"].isin(real["venue"])).head(_LABELLED)
+    missed = real[~real["venue"].isin(labelled["venue"])]
+    labelled = pd.concat([labelled.head(1), missed.assign(label=venue_names(missed), clear=ring), labelled.iloc[1:]])
+    layers = [
+        maps.path("route", maps.placed(trail)[["longitude", "latitude"]].to_numpy().tolist(), TRAIL, 0.7),
+        maps.dots("likely", ranked, LIKELY, radius, opacity=0.7),
+        maps.dots("friends", with_tips(friends), FRIENDS, 4.5),
+        maps.dots("trail", with_tips(trail), TRAIL, 4.5, opacity=1.0),
+        maps.dots("real", with_tips(real), REAL, ring, ring=True),
+        maps.labels("names", labelled, frame, labelled["clear"]),
+    ]
+    return layers, frame
+
+
+def rate_timeline(rates: pd.DataFrame, own: pd.DataFrame, hours: float, calendar: Calendar) -> go.Figure:
+    """`Model.predict_rate` from `hours` on, over the user's check-ins for as long before and after."""
+    ahead = calendar.to_hours(rates["time"].iloc[-1]) - hours
+    # The minutes after a check-in can be a hundred times as busy as the rest, and would flatten it.
+    top = 1.25 * rates["rate"].iloc[len(rates) // 72 :].max() or 1.0
+    line = go.Scatter(
+        x=on_axis(calendar, hours + np.linspace(0, ahead, len(rates))),
+        y=rates["rate"],
+        name="Expected rate",
+        line_color=LIKELY,
+        fill="tozeroy",
+        fillcolor=translucent(LIKELY, 0.15),
+        hovertemplate="%{x}: %{y:.2g} an hour<extra></extra>",
+    )
+    near = own[(own["hours"] - hours).abs() <= ahead]
+    past, later = near[near["hours"] <= hours].tail(_MOST_TICKS), near[near["hours"] > hours].head(_MOST_TICKS)
+    ticks = [
+        go.Scatter(
+            x=on_axis(calendar, visits["hours"]),
+            y=np.full(len(visits), -0.07 * top),
+            name=name,
+            mode="markers",
+            marker={"symbol": symbol, "size": 9, "color": colour},
+            hovertext=[for_plotly(venue) for venue in venue_names(visits)],
+            hovertemplate="%{x}<br>%{hovertext}<extra></extra>",
+        )
+        for name, visits, symbol, colour in (
+            ("Past check-ins", past, "circle", TRAIL),
+            ("What really followed", later, "circle-open", REAL),
+        )
+    ]
+    start, now, end = on_axis(calendar, [hours - ahead, hours, hours + ahead])
+    return figure(
+        line,
+        *ticks,
+        height=260,
+        xaxis={**_time_axis(calendar), "range": [start, end]},
+        yaxis={"title": "Check-ins per hour", "range": [-0.14 * top, top]},
+        shapes=[_marker_line(now)],
+    )
+
+
+def _time_axis(calendar: Calendar) -> dict[str, object]:
+    if calendar.dated:
+        return {"tickformat": "%a %d %b", "dtick": 86_400_000, "hoverformat": "%a %d %b, %H:%M", "showgrid": True}
+    return {"title": "Hour", "tickformat": ",.0f", "hoverformat": ",.1f"}
+
+
+def _marker_line(at: object) -> dict[str, object]:
+    return {"type": "line", "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1, "line": {"color": INK, "width": 1}}
+
+
+def city_layers(venues: pd.DataFrame, frame: maps.Frame, most_expected: float) -> list[pdk.Layer]:
+    """Venues with ``expected`` visits, the busiest first. One scale for all hours shows the city wake and sleep."""
+    names = venue_names(venues)
+    tips = [f"{name}: {visits:.2g} expected" for name, visits in zip(names, venues["expected"], strict=True)]
+    venues = venues.assign(label=names, tip=tips)
+    radius = (22 * np.sqrt(venues["expected"] / most_expected)).clip(lower=2)
+    return [
+        maps.dots("expected", venues, LIKELY, radius, opacity=0.6),
+        maps.labels("names", venues.head(_LABELLED), frame, radius.head(_LABELLED)),
+    ]
+
+
+def busiest_bars(venues: pd.DataFrame) -> go.Figure:
+    bars = go.Bar(
+        x=venues["expected"],
+        y=list(range(len(venues))),
+        orientation="h",
+        marker_color=LIKELY,
+        texttemplate="%{x:.2~r}",
+        textposition="outside",
+        hoverinfo="skip",
+    )
+    axis = {"title": "Expected check-ins in this hour", "range": [0, 1.2 * venues["expected"].max()]}
+    return figure(bars, height=CITY_HEIGHT, bargap=0.35, xaxis=axis, yaxis=_ranked_axis(venue_names(venues)))
+
+
+def city_timeline(totals: pd.Series, chosen: int, calendar: Calendar) -> go.Figure:
+    """Expected check-ins by hour, indexed by time. A click gives the hour's position."""
+    times = totals.index.tz_localize(None) if calendar.dated else totals.index
+    bars = go.Bar(
+        x=times,
+        y=totals.to_numpy(),
+        customdata=list(range(len(totals))),
+        marker_color=[LIKELY if row == chosen else FAINT for row in range(len(totals))],
+        unselected_marker_opacity=1,
+        hovertemplate="%{x}: %{y:,.1f} expected<extra></extra>",
+    )
+    return figure(bars, height=140, bargap=0.1, xaxis=_time_axis(calendar), yaxis_title="Check-ins")

@@ -1,0 +1,51 @@
+"""The influence network in summary. Tables of links are rows of `Model.influence`, as `links_between` leaves them."""
+
+import networkx as nx
+import pandas as pd
+
+WELL_SUPPORTED_Q = 0.1
+
+
+def links_between(influence: pd.DataFrame) -> pd.DataFrame:
+    """Links between two people, with ``supported`` added. Those come first, and then by check-ins explained."""
+    links = influence[influence["source"] != influence["target"]]
+    links = links.assign(supported=links["q_value"] <= WELL_SUPPORTED_Q)
+    return links.sort_values(["supported", "checkins"], ascending=False, kind="stable", ignore_index=True)
+
+
+def circle(links: pd.DataFrame, user: str) -> pd.DataFrame:
+    """The links to and from one user."""
+    return links[(links["source"] == user) | (links["target"] == user)]
+
+
+def influencers(links: pd.DataFrame) -> pd.DataFrame:
+    """By source, the most influential first.
+
+    Returns ``checkins`` (how many of other people's they explain), ``supported_checkins`` (the part of that on
+    well-supported links) and ``followers`` (the number of those links).
+    """
+    parts = links.assign(supported_checkins=links["checkins"] * links["supported"], followers=links["supported"])
+    totals = parts.groupby("source")[["checkins", "supported_checkins", "followers"]].sum()
+    return totals.sort_values("checkins", ascending=False, kind="stable")
+
+
+def as_graph(links: pd.DataFrame) -> nx.Graph:
+    """Without direction; an edge's ``weight`` is the check-ins explained both ways."""
+    graph = nx.Graph()
+    for source, target, checkins in zip(links["source"], links["target"], links["checkins"], strict=True):
+        earlier = graph.get_edge_data(source, target, {"weight": 1e-9})["weight"]
+        graph.add_edge(source, target, weight=earlier + checkins)
+    return graph
+
+
+def communities(links: pd.DataFrame, seed: int = 0) -> pd.Series:
+    """By user: the number of their Louvain community, from 0 for the largest."""
+    groups = nx.community.louvain_communities(as_graph(links), seed=seed) if len(links) else []
+    ordered = sorted((sorted(group) for group in groups), key=lambda group: (-len(group), group))
+    return pd.Series({user: number for number, group in enumerate(ordered) for user in group}, dtype=int)
+
+
+def alpha_matrix(links: pd.DataFrame, users: pd.Index) -> pd.DataFrame:
+    """α with a row for each source and a column for each target; NaN where the model has no link."""
+    among = links[links["source"].isin(users) & links["target"].isin(users)]
+    return among.pivot(index="source", columns="target", values="alpha").reindex(index=users, columns=users)
