@@ -7,6 +7,7 @@ import typer
 
 from stp_core.cli import app, run
 from stp_core.cli.data import takes_data
+from stp_core.cli.models import progress_bar
 
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins
@@ -44,6 +45,24 @@ def dashboard(
         LAUNCH.dataset = Dataset(data, Path(given["data"]).resolve().name, reading)
     LAUNCH.basemap = not no_basemap
     serve(port, open_browser=not no_browser)
+
+
+@app.command()
+@takes_data
+def report(
+    context: typer.Context,
+    data: "Checkins",
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The file to write.")],
+    model: Annotated[str | None, typer.Option(metavar="M", help="The model to fit; routine by default.")] = None,
+    test_days: Annotated[float | None, typer.Option(metavar="N", help="Default: the last fifth of the data.")] = None,
+    pseudonyms: Annotated[bool, typer.Option("--pseudonyms", help="Leave every user id out of the file.")] = False,
+) -> None:
+    """Write one page that opens offline: findings, figures, the test against baselines, settings and caveats."""
+    from dashboard.report.build import write_report
+
+    with progress_bar() as show:
+        write_report(data, out, Path(context.params["data"]).resolve().name, model, test_days, pseudonyms, show)
+    typer.echo(f"Wrote the report to {out}.", err=True)
 
 
 def main() -> None:

@@ -1,0 +1,32 @@
+"""Background work on the data in use that more than one page draws on."""
+
+import pandas as pd
+
+import stp_core as stp
+from dashboard import state
+from stp_core.analysis.overview import popular_venues
+
+MOST_POPULAR = 3000
+# Beyond this, work that refits or simulates waits for a click.
+MOST_CHECKINS_UNASKED = 40_000
+
+
+def popular() -> pd.DataFrame:
+    data = state.need_data()
+    return state.remember("popular venues", lambda: popular_venues(data, MOST_POPULAR), of="data")
+
+
+def sociality() -> pd.DataFrame | None:
+    data = state.need_data()
+    return state.background("Counting revisits", lambda job: stp.sociality(data), of="data")
+
+
+def gaps(same_category: bool = True) -> pd.DataFrame | None:
+    data = state.need_data()
+    return state.background(
+        "Measuring gaps", lambda job: stp.interevent_times(data, same_category), same_category, of="data"
+    )
+
+
+def button_if_large(label: str, most_checkins: int = MOST_CHECKINS_UNASKED) -> str | None:
+    return label if len(state.need_data()) > most_checkins else None

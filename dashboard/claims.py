@@ -1,0 +1,68 @@
+"""The paper's claims about its synthetic experiments, each beside what `run_experiments` found."""
+
+import numpy as np
+import pandas as pd
+
+from dashboard.text import percent
+from stp_core.analysis.experiments import PUBLISHED, run_experiments
+from stp_core.progress import OnStep
+
+Tables = dict[str, pd.DataFrame]
+
+_GOOD_AUC = 0.9
+_CLEAR_PEAK = 1.5
+_CLOSE_SHARE = 0.05
+_FINISHED: dict[bool, Tables] = {}
+
+
+def experiments(quick: bool, progress: OnStep = None) -> Tables:
+    """They use nobody's data and fixed seeds, so one run serves every tab."""
+    if quick not in _FINISHED:
+        _FINISHED[quick] = run_experiments(quick, progress)
+    return _FINISHED[quick]
+
+
+def by_size(tables: Tables, half: str) -> pd.DataFrame:
+    """Means over graphs and seeds, by the number of training check-ins."""
+    return tables["training_size"].query("half == @half").groupby("checkins").mean(numeric_only=True)
+
+
+def peak_at_period(tables: Tables, beta: float) -> float:
+    """How many times as common gaps of 12 hours are as those of 9 or 15."""
+    shares = tables["interevent"].query("beta == @beta").groupby("from_hours")["share"].mean()
+    return float(shares[[11.5, 12.0]].mean() / shares[[8.5, 9.0, 14.5, 15.0]].mean())
+
+
+def claims(tables: Tables) -> pd.DataFrame:
+    """``Claim``, ``Published``, ``Rerun`` and whether it ``Holds``."""
+    when, where = by_size(tables, "when"), by_size(tables, "where")
+    auc = tables["edge_auc"].groupby("checkins")["auc"].mean().iloc[-1]
+    social = tables["sociality"].query("ratio == 100")
+    by_window = (1 - social["new"]).groupby(social["window_hours"]).mean()
+    peaks = peak_at_period(tables, 1.0), peak_at_period(tables, 0.0)
+
+    def error(claim: str, sizes: pd.DataFrame, published: float) -> tuple[str, str, str, bool]:
+        first, last, guess = sizes["mse"].iloc[0], sizes["mse"].iloc[-1], sizes["mse_of_guessing"].iloc[-1]
+        rerun = f"error {last:.2g}; guessing the mean gives {guess:.2g}"
+        return claim, f"error {published:g}", rerun, last < min(first, published, guess)
+
+    gains = [sizes["log_likelihood"].iloc[-1] - sizes["log_likelihood"].iloc[0] for sizes in (when, where)]
+    rows = [
+        error("The timing parameters (μ, β) are recovered", when, PUBLISHED["time_mse"]),
+        error("Influence (α) is recovered", where, PUBLISHED["alpha_mse"]),
+        ("More data predicts better", "a rising curve", f"log-likelihood {sum(gains):+.2f} a check-in", min(gains) > 0),
+        ("The hidden network can be found", "a curve only", f"AUC {auc:.2f}; chance is 0.5", auc >= _GOOD_AUC),
+        (
+            "Strong influence makes people social",
+            f"{percent(PUBLISHED['sociality_at_ratio_100'])} at α/η = 100",
+            f"{percent(by_window[3.0])} over 3 hours, {percent(by_window[np.inf])} over all history",
+            by_window.max() >= PUBLISHED["sociality_at_ratio_100"] - _CLOSE_SHARE,
+        ),
+        (
+            "β makes check-ins periodic",
+            "a peak at 12 hours",
+            f"a peak {peaks[0]:.1f} times its surroundings; {peaks[1]:.1f} with β = 0",
+            peaks[0] > _CLEAR_PEAK > peaks[1],
+        ),
+    ]
+    return pd.DataFrame(rows, columns=["Claim", "Published", "Rerun", "Holds"])

@@ -1,0 +1,68 @@
+"""Pictures of the gaps between a person's check-ins. Histograms are as `gap_histogram` makes them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.figures.parts import log_ticks
+from dashboard.theme import BLUE, FAINT, INK, MUTED, figure
+
+_MOST_TICKS = 8
+
+
+def histogram(
+    real: pd.DataFrame,
+    period_hours: float,
+    log_scale: bool = True,
+    simulated: pd.DataFrame | None = None,
+    colour: str = BLUE,
+    height: int = 330,
+) -> go.Figure:
+    """With a dotted line at each whole period, and a model's `simulated` gaps laid over in its `colour`."""
+    most_hours = real["to_hours"].iloc[-1]
+    unit, unit_hours = ("days", 24) if most_hours > 96 else ("hours", 1)
+    middles = (real["from_hours"] + real["to_hours"]) / 2 / unit_hours
+    hover = "About %{x:.3~g} " + unit + ": %{y:.2%} of gaps"
+    traces = [
+        go.Bar(
+            x=middles,
+            y=real["share"],
+            name="In the data",
+            marker={"color": FAINT, "line_width": 0},
+            hovertemplate=hover,
+        )
+    ]
+    if simulated is not None:
+        shares = simulated["share"].where(simulated["share"] > 0) if log_scale else simulated["share"]
+        line = {"color": colour, "width": 2}
+        traces.append(
+            go.Scatter(x=middles, y=shares, name="Simulated by the model", mode="lines", line=line, hovertemplate=hover)
+        )
+
+    marks = np.arange(1, min(most_hours // period_hours, 60) + 1) * period_hours / unit_hours
+    dotted = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1, "dash": "dot"}}
+    step = 7 if most_hours > 24 * _MOST_TICKS else 1 if unit == "days" else period_hours / 2
+    gaps = {"title": f"Gap to the next check-in, {unit}", "range": [0, most_hours / unit_hours], "dtick": step}
+    shares_axis = _share_axis(pd.concat([real, simulated])["share"], log_scale)
+    shapes = [{**dotted, "x0": mark, "x1": mark} for mark in marks]
+    return figure(
+        *traces, height=height, bargap=0.08, xaxis=gaps, yaxis=shares_axis, shapes=shapes, legend_font_color=INK
+    )
+
+
+def _share_axis(shares: pd.Series, log_scale: bool) -> dict[str, Any]:
+    seen = shares[shares > 0]
+    if not log_scale or seen.empty:
+        return {"title": "Share of gaps", "tickformat": ".1~%", "rangemode": "tozero"}
+    low, high = seen.min() / 2, seen.max() * 1.3
+    return {"title": "Share of gaps (log scale)", "range": np.log10([low, high]), **log_ticks(low, high, percent=True)}
+
+
+def small(picture: go.Figure) -> go.Figure:
+    """A histogram as one of many."""
+    unit = picture.layout.xaxis.title.text.rpartition(" ")[2]
+    picture.update_layout(height=150, showlegend=False, font_size=12, bargap=0, margin={"t": 4, "b": 4})
+    picture.update_traces(line_width=1.3, selector={"type": "scatter"})
+    return picture.update_yaxes(title=None).update_xaxes(title=None, ticksuffix=f" {unit[0]}", tickangle=0)

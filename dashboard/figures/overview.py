@@ -1,0 +1,66 @@
+"""Pictures of a whole data set: when and where it is busy."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import pydeck as pdk
+
+from dashboard.figures import maps
+from dashboard.text import counted, venue_names
+from dashboard.theme import BLUE, RAMP, figure
+
+_LABELLED_VENUES = 4
+
+
+def week_heatmap(by_hour: pd.DataFrame, dated: bool, height: int = 300) -> go.Figure:
+    """From `hour_by_weekday`."""
+    cells = go.Heatmap(
+        z=by_hour.to_numpy(),
+        x=by_hour.columns,
+        y=[f"{day[:3] if dated else day} " for day in by_hour.index],
+        zmin=0,
+        colorscale=RAMP,
+        xgap=1,
+        ygap=1,
+        colorbar={"title": {"text": "Check-ins", "side": "right"}, "thickness": 10, "outlinewidth": 0},
+        hovertemplate="%{y}hour %{x}: %{z:,} check-ins<extra></extra>",
+    )
+    hours = {"title": "Hour of day" if dated else "Hour of day, counted from hour 0", "dtick": 3, "showline": False}
+    return figure(cells, height=height, xaxis=hours, yaxis={"autorange": "reversed", "showgrid": False})
+
+
+def _radius_pixels(checkins: pd.Series) -> pd.Series:
+    return 1.5 + (9 if len(checkins) > 500 else 11) * np.sqrt(checkins / checkins.max())
+
+
+def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:
+    return maps.frame_around(popular, popular["checkins"], share=0.8, width=460, height=height)
+
+
+def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, frame: maps.Frame, basemap: bool) -> pdk.Deck:
+    """Rows of `popular_venues` as dots sized by check-ins, over all `venues`."""
+    names = venue_names(popular)
+    tips = [f"{name}: {counted(n, 'check-in')}" for name, n in zip(names, popular["checkins"], strict=True)]
+    places = popular.assign(label=names, tip=tips)
+    layers = [
+        maps.dots("activity", places, BLUE, _radius_pixels(places["checkins"]), opacity=0.5),
+        maps.labels("busiest", places[frame.holds(places, 0.8)].head(_LABELLED_VENUES), frame),
+    ]
+    return maps.deck(layers, frame, venues, basemap)
+
+
+def activity_plot(popular: pd.DataFrame, height: int = 300) -> go.Figure:
+    """The same with no map behind it and no names, in kilometres from the middle."""
+    frame = activity_frame(popular, height)
+    places = popular[frame.holds(popular)]
+    km_per_degree = 111.2
+    dots = go.Scatter(
+        x=(places["longitude"] - frame.longitude) * km_per_degree * np.cos(np.radians(frame.latitude)),
+        y=(places["latitude"] - frame.latitude) * km_per_degree,
+        mode="markers",
+        marker={"size": 2 * _radius_pixels(places["checkins"]), "color": BLUE, "opacity": 0.45, "line_width": 0},
+        customdata=places["checkins"],
+        hovertemplate="%{customdata:,} check-ins<extra></extra>",
+    )
+    east = {"title": "Kilometres east of the middle", "showgrid": True}
+    return figure(dots, height=height, xaxis=east, yaxis={"title": "Kilometres north", "scaleanchor": "x"})

@@ -1,0 +1,64 @@
+"""Pictures of Sociality, with own revisits, friends' places and new places always apart."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.figures.parts import SHARE_AXIS, boxes
+from dashboard.findings import window_name
+from dashboard.text import counted, percent
+from dashboard.theme import CAUSE_COLOURS, GREY, figure
+from stp_core.models import causes
+
+# With fewer, a person's shares are mostly 0% or 100%.
+_FEWEST_CHECKINS = 10
+
+
+def kinds(has_friends: bool) -> dict[str, tuple[str, str]]:
+    """By column: a label and a colour."""
+    friends = {"friends_only": ("Only a friend had been", CAUSE_COLOURS[causes.FRIENDS])} if has_friends else {}
+    new = "Neither had been" if has_friends else "Had not been"
+    return {"own": ("Had been there themselves", CAUSE_COLOURS[causes.HABIT]), **friends, "new": (new, GREY)}
+
+
+def regulars(by_user: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The rows worth a box, and a caption that says whose they are."""
+    rows = by_user[by_user["checkins"] >= _FEWEST_CHECKINS]
+    n_people = len(rows) // by_user["window_hours"].nunique()
+    who = f"the {counted(n_people, 'person', 'people')} with {_FEWEST_CHECKINS} or more check-ins"
+    caption = f"For {who if n_people else 'everyone'}. A box holds the middle half of them, and its whiskers 9 in 10."
+    return rows if n_people else by_user, caption
+
+
+def spread_over_people(by_user: pd.DataFrame, has_friends: bool, height: int = 400) -> go.Figure:
+    """From `sociality`."""
+    windows = by_user["window_hours"]
+    labels = [window_name(hours) for hours in sorted(windows.unique())]
+    traces = [
+        boxes(by_user[kind], windows, labels, colour, name) for kind, (name, colour) in kinds(has_friends).items()
+    ]
+    shares = {**SHARE_AXIS, "title": "Share of a person's check-ins", "range": [-0.02, 1.02]}
+    return figure(
+        *traces, height=height, boxmode="group", boxgap=0.25, xaxis_title="How far back to look", yaxis=shares
+    )
+
+
+def pooled_shares(shares: pd.DataFrame, has_friends: bool, height: int = 400) -> go.Figure:
+    """From `pooled`."""
+    bars = [
+        go.Bar(
+            x=shares[kind],
+            y=[f"{window_name(hours)} " for hours in shares.index],
+            orientation="h",
+            name=name,
+            marker_color=colour,
+            text=[percent(share) if share >= 0.1 else "" for share in shares[kind]],
+            textposition="inside",
+            insidetextanchor="middle",
+            textangle=0,
+            hovertemplate="%{x:.1%}",
+        )
+        for kind, (name, colour) in kinds(has_friends).items()
+    ]
+    axis = {**SHARE_AXIS, "title": "Share of all check-ins", "range": [0, 1]}
+    windows = {"autorange": "reversed", "showgrid": False}
+    return figure(*bars, height=height, barmode="stack", bargap=0.35, xaxis=axis, yaxis=windows)

@@ -1,0 +1,111 @@
+"""Pictures of venues: how popular they are, their week ahead, and what an invitation would add."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars, whiskers
+from dashboard.text import for_plotly, percent, person, venue_names
+from dashboard.theme import BLUE, CAUSE_COLOURS, FAINT, INK, MUTED, figure
+from stp_core.models import causes
+
+_LABEL_LETTERS = 28
+
+
+def popularity(popular: pd.DataFrame, chosen: str | None = None, height: int = 300) -> go.Figure:
+    """Rows of `popular_venues`. A click gives the row's position."""
+    labels = [for_plotly(name, _LABEL_LETTERS) for name in venue_names(popular)]
+    colours = [BLUE if chosen in (None, venue) else FAINT for venue in popular["venue"]]
+    checkins = popular["checkins"]
+    bars = ranked_bars(labels, checkins, checkins.map("{:,}".format), colours, customdata=list(range(len(labels))))
+    axis = {"title": "Check-ins", "range": [0, 1.2 * checkins.max()]}
+    return figure(bars, height=height, xaxis=axis, yaxis=ranked_axis(labels), bargap=0.3)
+
+
+def people(users: pd.Series, values: pd.Series, title: str, shares: bool = False, height: int = 300) -> go.Figure:
+    """People ranked by a number, or by a share."""
+    labels = [for_plotly(person(user), _LABEL_LETTERS) for user in users]
+    text = values.map(percent if shares else "{:,.0f}".format if values.max() >= 10 else "{:.2f}".format)
+    axis = {"title": title, "range": [0, 1.2 * values.max() or 1], **(SHARE_AXIS if shares else {})}
+    if shares and values.max() > 0.8:
+        axis["tickvals"] = [0, 0.25, 0.5, 0.75, 1]
+    return figure(
+        ranked_bars(labels, values, text, BLUE), height=height, xaxis=axis, yaxis=ranked_axis(labels), bargap=0.3
+    )
+
+
+def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figure:
+    """`Forecast.venue`, after `last_week_at`."""
+    dated = isinstance(ahead["time"].iloc[0], pd.Timestamp)
+    before, after = (table["time"].dt.tz_localize(None) if dated else table["time"] for table in (past, ahead))
+    when = "%{x|%a %d %b, %H:%M}" if dated else "Hour %{x:,}"
+    real = go.Bar(
+        x=before,
+        y=past["visits"],
+        name="The data's last week",
+        marker={"color": MUTED, "opacity": 0.7, "line_width": 0},
+        hovertemplate=when + ": %{y} visits<extra></extra>",
+    )
+    expected = go.Scatter(
+        x=after,
+        y=ahead["expected"],
+        name="Expected",
+        mode="lines",
+        line={"color": colour, "width": 2},
+        hovertemplate=when + ": %{y:.1f} expected<extra></extra>",
+    )
+    spread = band(after, ahead["low"], ahead["high"], colour, 0.2, name="8 in 10 simulated weeks", showlegend=True)
+    days = {"tickformat": "%a<br>%-d %b", "dtick": 86_400_000} if dated else {"title": "Hour", "tickformat": ","}
+    picture = figure(real, expected, spread, height=290, bargap=0, xaxis={**days, "showgrid": True, "tickangle": 0})
+    picture.add_shape(
+        type="line",
+        x0=after.iloc[0],
+        x1=after.iloc[0],
+        y0=0,
+        y1=1,
+        yref="paper",
+        line={"color": INK, "width": 1, "dash": "dot"},
+    )
+    return picture.update_yaxes(title="Visits per hour", rangemode="nonnegative")
+
+
+def forecast_errors(check: pd.Series, colour: str) -> go.Figure:
+    """One row of `check_forecast`."""
+    labels, errors = ["The model", "Past weeks"], [check["model"], check["past_weeks"]]
+    bars = ranked_bars(labels, errors, [f"{error:.3g}" for error in errors], [colour, FAINT])
+    axis = {
+        "title": f"Typical miss, in visits per {check['period']} (lower is better)",
+        "range": [0, 1.2 * max(errors) or 1],
+    }
+    return figure(bars, height=140, xaxis=axis, yaxis=ranked_axis(labels), bargap=0.3)
+
+
+def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int = 320) -> go.Figure:
+    """From `what_if`."""
+    labels, rows = [chosen_label, "Picked at random", "The most active"], list(range(len(effects)))
+    parts = {
+        "by_invited": ("The guests come back", CAUSE_COLOURS[causes.HABIT]),
+        "by_others": ("Others follow", CAUSE_COLOURS[causes.FRIENDS]),
+    }
+    bars = [
+        go.Bar(
+            x=effects[part], y=rows, orientation="h", name=name, marker_color=colour, hovertemplate="%{x:.1f} visits"
+        )
+        for part, (name, colour) in parts.items()
+    ]
+    totals = go.Scatter(
+        x=effects["extra"],
+        y=rows,
+        mode="markers",
+        name="In all",
+        marker={"color": INK, "size": 8},
+        error_x=whiskers(effects["extra"], effects["low"], effects["high"]),
+        hovertemplate="%{x:.1f} visits",
+    )
+    ends = pd.concat([effects["high"], effects[list(parts)].clip(lower=0).sum(axis=1)], axis=1).max(axis=1)
+    numbers = [
+        {"x": end, "y": row, "text": f"<b>{extra:+.1f}</b>", "xanchor": "left", "xshift": 6, "showarrow": False}
+        for row, end, extra in zip(rows, ends, effects["extra"], strict=True)
+    ]
+    axis = {"title": "Extra visits in the following week", "zeroline": True, "zerolinecolor": MUTED, "showgrid": True}
+    layout = {"barmode": "relative", "bargap": 0.45, "annotations": numbers}
+    return figure(*bars, totals, height=height, xaxis=axis, yaxis=ranked_axis(labels), **layout)

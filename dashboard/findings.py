@@ -1,0 +1,156 @@
+"""What the data shows, in sentences that the pages and the report share.
+
+A sentence is a template followed by its values, as `ui.answer` takes them. Text from the data is only ever a value.
+"""
+
+from math import isinf
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dashboard.text import counted, duration, percent, person, venue_names
+from stp_core.analysis.overview import WEEKDAYS, Periodicity
+from stp_core.checkins import Checkins
+
+Sentence = tuple[Any, ...]
+
+WEEK_HOURS = 168.0
+_WINDOWS = {1: "hour", 24: "day", 168: "week"}
+_FEWEST_VISITS_FOR_A_PEAK = 7
+
+
+class Finding(NamedTuple):
+    """A sentence, the page that has more on it, and the words of the link to that page."""
+
+    sentence: Sentence
+    page: str
+    link: str
+
+
+def joined(*sentences: Sentence | None) -> Sentence:
+    parts = [sentence for sentence in sentences if sentence]
+    return (" ".join(part[0] for part in parts), *(value for part in parts for value in part[1:]))
+
+
+def period_hours(data: Checkins) -> float:
+    return float(data.defaults.get("period_hours", 24))
+
+
+def headline(counts: dict[str, float]) -> dict[str, str]:
+    """`headline_counts` as labelled figures."""
+    labels = {"users": "People", "venues": "Venues", "categories": "Categories", "friendships": "Friendships"}
+    figures = {label: f"{counts[name]:,}" if counts[name] else "none" for name, label in labels.items()}
+    days = f"{counts['days']:,.0f}" if counts["days"] >= 10 else f"{counts['days']:.1f}"
+    return {"Check-ins": f"{counts['checkins']:,}", **figures, "Days": days}
+
+
+def contents(data: Checkins, by_hour: pd.DataFrame) -> Sentence:
+    people = counted(len(data.users), "person", "people")
+    if not data.calendar.dated:
+        return "{} checked in {}, over {}.", people, counted(len(data), "time"), duration(np.ptp(data.hours))
+    first, last = (f"{time.day} {time:%b %Y}" for time in data.calendar.to_times(data.hours[[0, -1]]))
+    opening = "{} checked in " + (f"on {first}" if first == last else f"from {first} to {last}")
+    day, hour = divmod(int(by_hour.to_numpy().argmax()), 24)
+    if by_hour.iat[day, hour] < _FEWEST_VISITS_FOR_A_PEAK:
+        return opening + ", too few times to show a busiest hour.", people
+    return opening + ", most often on {}.", people, f"{WEEKDAYS[day]}s from {hour:02}:00 to {hour + 1:02}:00"
+
+
+def busiest_venue(popular: pd.DataFrame) -> Sentence:
+    checkins, visitors = popular[["checkins", "visitors"]].iloc[0]
+    visits = f"{counted(checkins, 'check-in')} by {counted(visitors, 'person', 'people')}"
+    return "The most visited place is {}, with " + visits + ".", venue_names(popular.head(1))[0]
+
+
+def window_name(hours: float) -> str:
+    return "All history" if isinf(hours) else "1 week" if hours == WEEK_HOURS else _span(hours)
+
+
+def _span(hours: float) -> str:
+    return counted(hours, "hour") if hours < 24 else counted(hours / 24, "day")
+
+
+def habit_or_friends(shares: pd.DataFrame, window_hours: float, has_friends: bool) -> Sentence:
+    """From `pooled` Sociality."""
+    own, friends = shares.loc[window_hours, ["own", "friends_only"]]
+    lately = "before" if isinf(window_hours) else f"in the past {_WINDOWS.get(int(window_hours), _span(window_hours))}"
+    habit = "{} of check-ins are at a place the person had been " + lately
+    if not has_friends:
+        return habit + ".", percent(own)
+    verdict = "Habit" if own > 1.25 * friends else "Friends" if friends > 1.25 * own else "Both" if own else "Neither"
+    return "{}: " + habit + ", and {} where only a friend had.", verdict, percent(own), percent(friends)
+
+
+def rhythm(found: Periodicity) -> Sentence:
+    daily = found.period_hours == 24
+    kind, unit = ("daily", "days") if daily else (f"{found.period_hours:g}-hour", "periods")
+    if not found.can_tell:
+        few = counted(found.n_gaps, "gap")
+        return "{} to tell a " + f"{kind} rhythm: {few} of over {found.period_hours / 2:g} hours.", "Too few check-ins"
+    verdict = f"A {kind} rhythm" if found.is_clear else f"No clear {kind} rhythm"
+    near = (
+        f"are whole {unit}, give or take {found.tolerance_hours:.2g} h. Chance would give {percent(found.by_chance)}."
+    )
+    return "{}: {} of the longer gaps between check-ins " + near, verdict, percent(found.share)
+
+
+def most_influential(influencers: pd.DataFrame) -> Sentence | None:
+    """From `influencers`; nothing if no one accounts for a whole check-in."""
+    if influencers.empty or influencers["checkins"].iloc[0] < 1:
+        return None
+    others = f"{influencers['checkins'].iloc[0]:,.0f}"
+    return (
+        "{} seems the most followed: the model traces {} of others' check-ins to them.",
+        person(influencers.index[0]),
+        others,
+    )
+
+
+def main_cause(causes: pd.DataFrame) -> Sentence:
+    """From `Model.causes`."""
+    main = causes[causes["half"] == causes["half"].iloc[0]].nlargest(1, "share").iloc[0]
+    template = f"The largest cause of {main['half']} people go is {{}}, behind {{}} of check-ins."
+    return template, main["cause"], percent(main["share"])
+
+
+def week_ahead(name: str, by_hour: pd.DataFrame) -> Sentence:
+    """From `Forecast.venue`."""
+    total = by_hour["expected"].sum()
+    visits = f"about {counted(total, 'visit')}" if total >= 0.5 else "less than one visit"
+    if total < _FEWEST_VISITS_FOR_A_PEAK:
+        return "{} can expect {} in the coming week, too few to name a busiest hour.", name, visits
+    # One hour's mean is noisy, so its neighbours have a say.
+    peak = by_hour["time"].iloc[np.convolve(by_hour["expected"], [1, 2, 1], "same").argmax()]
+    when = f"{peak:%A} around {peak:%H:%M}" if isinstance(peak, pd.Timestamp) else f"around hour {peak:,.0f}"
+    return "{} can expect {} in the coming week, and should be busiest {}.", name, visits, when
+
+
+def forecast_verdict(check: pd.DataFrame) -> Sentence:
+    """From `check_forecast`."""
+    words = {
+        "model": "the model is better",
+        "past weeks": "past weeks are better",
+        "neither": "neither is clearly better",
+    }
+    hourly, daily = (words[check.set_index("period").at[period, "better"]] for period in ("hour", "day"))
+    if hourly == daily:
+        return "By the hour and by the day, {}.", hourly
+    return "By the hour, {}. By the day, {}.", hourly, daily
+
+
+def invitation_effect(effects: pd.DataFrame, n_invited: int) -> Sentence:
+    """From `what_if`."""
+    by_group = effects.set_index("group")
+    chosen, these = by_group.loc["chosen"], "this person" if n_invited == 1 else f"these {n_invited} people"
+    span = f"{chosen['low']:.1f} to {chosen['high']:.1f}"
+    if not chosen["clear"]:
+        return f"The effect of inviting {these} {{}}: it lies from {span} extra visits.", "cannot be told from zero"
+    size = f"{abs(chosen['extra']):.1f} {'extra' if chosen['extra'] > 0 else 'fewer'} visits"
+    rivals = []
+    for group in ("random", "most active"):
+        rival = by_group.loc[group]
+        lead = "more than" if chosen["low"] > rival["high"] else "fewer than" if chosen["high"] < rival["low"] else ""
+        whom = "people picked at random" if group == "random" else "the most active"
+        rivals.append(f"{lead or 'not clearly different from'} {whom} ({rival['extra']:.1f})")
+    return f"Inviting {these} should bring {{}} in the following week: {rivals[0]}, and {rivals[1]}.", size

@@ -1,0 +1,33 @@
+"""The report's place on the Export page."""
+
+import streamlit as st
+
+from dashboard import state, ui
+from dashboard.jobs import Job
+from dashboard.report.build import evaluate_against_baselines, render
+
+
+def show_report() -> None:
+    model, title = state.need_model(), state.in_use().dataset.label
+    st.subheader("Report")
+    st.write(
+        "One web page that opens offline: the findings, the main figures, the test against baselines, and caveats."
+    )
+
+    def work(job: Job) -> dict[bool, bytes]:
+        evaluation = evaluate_against_baselines(
+            model, progress=lambda step: job.report(0.9 * step.share, f"evaluating {step.label}")
+        )
+        # Drawing is the quick part, so both forms are made and the switch needs no second wait.
+        return {
+            hidden: render(model, evaluation, title, hidden, lambda step: job.report(0.95, step.label))
+            for hidden in (False, True)
+        }
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        reports = state.background("Making the report", work, button="Make the report")
+        button = st.container(width="content")
+        pseudonyms = st.toggle("Replace user ids by pseudonyms", key=state.kept("pseudonyms", False))
+    if reports:
+        with button:
+            ui.download("Report", "report.html", lambda: reports[pseudonyms], type="primary")

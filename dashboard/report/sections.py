@@ -1,0 +1,173 @@
+"""What the report says. Each section gives its markup and, where it has any, its findings for the top of the page."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pandas as pd
+
+import stp_core as stp
+from dashboard import findings, verdicts
+from dashboard.figures import evaluation, interevent, overview, sociality, venues
+from dashboard.figures.fit import cause_shares
+from dashboard.figures.maps import placed
+from dashboard.findings import Sentence
+from dashboard.report import document as html
+from dashboard.text import counted
+from dashboard.theme import MODEL_COLOURS
+from stp_core.analysis.network import influencers, links_between
+from stp_core.analysis.overview import gap_histogram, periodicity, popular_venues
+from stp_core.analysis.sociality import pooled
+from stp_core.models.recipes import RECIPES
+from stp_core.reading.health import whole_set_notes
+
+Rename = Callable[[str], str]
+
+_MOST_DOTS, _LISTED = 3000, 10
+_GAP_SPAN_HOURS, _GAP_BINS = 96, 96
+_TASKS = {
+    "venue": "Can it be trusted on where?",
+    "venue_given_category": "And when it is told the category?",
+    "time": "Can it be trusted on when?",
+}
+_SETTINGS = {
+    "period_hours": "Rhythm's period (τ), hours",
+    "sigma_hours": "Rhythm's width (σ), hours",
+    "period_decay": "Rhythm's decay (d)",
+    "half_bump": "Half bump at k = 0",
+    "decay_hours": "Memory (h), hours",
+    "prior": "Pull toward the crowd (κ)",
+    "sources": "Who can influence a person",
+    "mask_outages": "Outages left out",
+    "tolerance": "Tolerance, per check-in",
+    "max_iterations": "Most steps of the fit",
+}
+
+
+class Section(NamedTuple):
+    markup: str
+    findings: tuple[Sentence, ...] = ()
+
+
+def activity(data: stp.Checkins, by_hour: pd.DataFrame, scrubbed: Rename) -> Section:
+    popular = popular_venues(data, _MOST_DOTS)
+    top = popular.head(_LISTED)
+    top = top.assign(**{column: top[column].map(scrubbed) for column in ("venue", "name", "category")})
+    pictures = [
+        html.picture("Check-ins by day of the week and hour", overview.week_heatmap(by_hour, data.calendar.dated)),
+        html.picture("The most visited venues", venues.popularity(top)),
+    ]
+    parts = [html.row(*pictures)]
+    if len(placed(popular)):
+        caption = "The busiest area's venues, sized by check-ins"
+        caption += f" (of the {len(popular):,} most visited)" * (len(popular) < len(data.venues))
+        parts.append(html.picture(caption, overview.activity_plot(popular, 420)))
+    return Section(html.section("When and where is it busy?", *parts), (findings.busiest_venue(top),))
+
+
+def habit(data: stp.Checkins) -> Section:
+    by_user, has_friends = stp.sociality(data), len(data.links) > 0
+    found = findings.habit_or_friends(pooled(by_user), findings.WEEK_HOURS, has_friends)
+    regulars, caption = sociality.regulars(by_user)
+    parts = [
+        html.sentence(found),
+        html.picture("Where people had been before", sociality.spread_over_people(regulars, has_friends, 360)),
+        html.note(caption + " The data has no friendships, so only habit is measured." * (not has_friends)),
+    ]
+    return Section(html.section("Do people follow friends or habit?", *parts), (found,))
+
+
+def rhythm(model: stp.Model) -> Section:
+    period_hours = findings.period_hours(model.data)
+    hours = stp.interevent_times(model.data)["gap_hours"].to_numpy()
+    found = findings.rhythm(periodicity(hours, period_hours))
+    parts = [html.sentence(found)]
+    if len(hours):
+        real, drawn = gap_histogram(hours, _GAP_SPAN_HOURS, _GAP_BINS), None
+        if model.predicts_times:
+            try:
+                drawn = gap_histogram(stp.interevent_times(model)["gap_hours"].to_numpy(), _GAP_SPAN_HOURS, _GAP_BINS)
+            except stp.InputError:
+                parts.append(html.note("The model's simulation grew without bound, so its gaps are not drawn."))
+        caption = "Gaps between a person's check-ins" + " in one category" * (len(model.data.categories) > 1)
+        parts += [
+            html.picture(caption, interevent.histogram(real, period_hours, True, drawn, MODEL_COLOURS[model.name])),
+            html.note(f"Dotted lines mark every {period_hours:g} hours; “longer” means over {period_hours / 2:g}."),
+        ]
+    return Section(html.section("Is there a rhythm?", *parts), (found,))
+
+
+def drivers(model: stp.Model, renamed: Rename) -> Section:
+    causes = model.causes()
+    found = [findings.main_cause(causes)]
+    halves = causes.groupby("half", sort=False)
+    parts = [html.row(*(html.picture(f"{half.capitalize()} people go", cause_shares(rows)) for half, rows in halves))]
+    if model.has_influence:
+        leaders = influencers(links_between(model.influence(evidence=False))).head(_LISTED).rename(index=renamed)
+        if leader := findings.most_influential(leaders):
+            found.append(leader)
+            bars = venues.people(leaders.index.to_series(), leaders["checkins"], "Others' check-ins traced to them")
+            parts.append(html.picture("The most followed people", bars))
+    return Section(html.section("What drives check-ins?", html.sentence(findings.joined(*found)), *parts), tuple(found))
+
+
+def trust(result: stp.Evaluation, name: str, has_categories: bool) -> list[Section]:
+    """A section for each task that the model can do."""
+    scores, sections = result.table, []
+    done = set(scores.loc[scores["model"] == name, "task"]) - (set() if has_categories else {"venue_given_category"})
+    for task in (task for task in _TASKS if task in done):
+        found = verdicts.answer(scores, task, name)
+        parts = [html.sentence(found)]
+        if task != "venue_given_category":
+            caption, metric = ("Time of the next check-in", "within_hours") if task == "time" else ("Venue", "accuracy")
+            curves = evaluation.curves(verdicts.curves(scores, task, metric), 360).update_layout(showlegend=True)
+            pictures = [html.picture(f"{caption}, on unseen check-ins", curves)]
+            if len(bins := result.calibration[result.calibration["task"] == task]):
+                odds = evaluation.calibration(bins, 360).update_layout(showlegend=True)
+                event = "again within 24 hours" if task == "time" else "this is the venue"
+                pictures.append(html.picture(f"Calibration of “{event}”", odds))
+            parts += [html.row(*pictures), html.note(f"{verdicts.INTERVALS} Dashed lines are simple baselines.")]
+        parts.append(html.table(verdicts.scoreboard(scores, task)))
+        parts += [html.note(verdicts.GLOSSARY[task])] if task in verdicts.GLOSSARY else []
+        if wins := verdicts.baseline_wins(scores, task, name):
+            parts += [html.sentence(("{}", "Where a simple baseline wins"), "plain"), html.bullets(wins)]
+        sections.append(Section(html.section(_TASKS[task], *parts), (found,) if task in verdicts.GLOSSARY else ()))
+    return sections
+
+
+def settings(model: stp.Model, evaluated: list[str]) -> Section:
+    def shown(name: str, value: object) -> str:
+        text = (
+            ("yes" if value else "no")
+            if isinstance(value, bool)
+            else f"{value:g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+        return text + " (tuned)" * (name in model.tuned)
+
+    rows = [
+        ("Model", f"{model.name}. {RECIPES[model.name].summary}"),
+        *((_SETTINGS.get(name, name), shown(name, value)) for name, value in model.settings.items()),
+        ("Time zone", model.data.calendar.timezone or "not known"),
+        *((f"Compared with {name}", RECIPES[name].summary) for name in evaluated if name != model.name),
+        ("Made with", f"STP {stp.__version__}"),
+    ]
+    return Section(html.section("Settings", html.table(pd.DataFrame(rows, columns=["Setting", "Value"]))))
+
+
+def caveats(model: stp.Model, evaluation_notes: list[str], pseudonyms: bool) -> Section:
+    data, lines = model.data, list(evaluation_notes)
+    if model.has_influence:
+        lines.append("Influence is association in time, not proof of cause: friends may only share tastes or plans.")
+    if any(report.stop_reason != "converged" for report in model.reports.values()):
+        lines.append("The fit ran out of steps before it settled.")
+    lines.append("Check-ins are the visits that people chose to record, which need not be all or typical ones.")
+    if pseudonyms:
+        lines += [
+            "User ids are replaced by pseudonyms. That is not anonymity: venues and places can still point to a person.",
+            f"Reading dropped {counted(len(data.dropped), 'row')}. Notes that could quote the file are left out.",
+            *whole_set_notes(data),  # these hold only counts and dates
+        ]
+    else:
+        lines += data.notes
+    return Section(html.section("Caveats", html.bullets(lines)))

@@ -1,0 +1,160 @@
+"""Evaluation: every model on check-ins that it has not seen, beside the simple baselines."""
+
+import pandas as pd
+import streamlit as st
+
+import stp_core as stp
+from dashboard import analyses, state, ui, verdicts
+from dashboard.figures import evaluation as figures
+from dashboard.jobs import Job
+from dashboard.theme import MODEL_COLOURS
+from stp_core.models.recipes import RECIPES
+
+WHERE, WHEN, ODDS = "Where", "When", "Calibration"
+
+data, model = state.need_data(), state.in_use().model
+
+
+def choose_settings() -> tuple[tuple[str, ...], float | None]:
+    with st.expander("Models and test period"), st.form("evaluation", border=False):
+        names = st.pills("Models", list(RECIPES), selection_mode="multi", key=state.kept("evaluated", list(RECIPES)))
+        days = st.number_input(
+            "Days to test on",
+            0.1,
+            value=None,
+            step=1.0,
+            format="%g",
+            placeholder="The last fifth of the check-ins",
+            key=state.kept("test days", None),
+            width=300,
+        )
+        st.form_submit_button("Use these")
+        ui.bullets(f"{name}. {recipe.summary}" for name, recipe in RECIPES.items())
+    return tuple(name for name in RECIPES if name in names), days
+
+
+def lead(task: str) -> str:
+    return verdicts.lead_model(table, task, model.name if model else None)
+
+
+def show_key(rows: pd.DataFrame) -> None:
+    ui.colour_key({name: MODEL_COLOURS[name] for name in rows["model"].unique()})
+
+
+def show_curves(task: str, titles: dict[str, str]) -> None:
+    for column, (metric, title) in zip(st.columns(len(titles), gap="medium"), titles.items(), strict=True):
+        with column:
+            st.subheader(title)
+            if len(rows := verdicts.curves(table, task, metric)):
+                ui.chart(figures.curves(rows, 290), key=metric)
+            else:
+                ui.note("The test period has none of these.")
+
+
+def show_task(task: str, metric: str, score: verdicts.Score) -> None:
+    left, right = st.columns([3, 2], gap="medium")
+    with left:
+        ui.chart(figures.curves(verdicts.curves(table, task, metric), 320))
+    with right:
+        ui.chart(figures.standings(verdicts.ranking(table, task, score), score, 320))
+    ui.note(f"{verdicts.INTERVALS} Dashed lines are simple baselines.")
+    if wins := verdicts.baseline_wins(table, task, lead(task)):
+        st.subheader("Where a simple baseline wins")
+        ui.bullets(wins)
+    st.subheader("All the scores")
+    st.dataframe(verdicts.scoreboard(table, task), hide_index=True)
+    ui.note(verdicts.GLOSSARY["time" if task == "time" else "venue"])
+
+
+def show_where() -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        show_key(table[table["task"] == "venue"])
+        given = len(data.categories) > 1 and st.toggle(
+            "Category given",
+            key=state.kept("category given", False),
+            help="The model is told what kind of place it is, as in the paper.",
+        )
+    task = "venue_given_category" if given else "venue"
+    with headline:
+        ui.answer(*verdicts.answer(table, task, lead(task)))
+    show_task(task, "accuracy", verdicts.FIRST_GUESS)
+    show_curves(
+        task, {"accuracy_revisits": "Revisits", "accuracy_new": "Venues new to the person", "ndcg": "Ranking quality"}
+    )
+
+
+def show_when() -> None:
+    with headline:
+        ui.answer(*verdicts.answer(table, "time", lead("time")))
+    show_key(table[table["task"] == "time"])
+    show_task("time", "within_hours", verdicts.WITHIN_SIX)
+    show_curves("time", {"users_within_hours": "People whose mean error is under a threshold"})
+
+
+def show_odds() -> None:
+    bins = {task: rows for task, rows in result.calibration.groupby("task") if task != "venue_given_category"}
+    with headline:
+        task = "venue" if "venue" in bins else "time"
+        ui.answer(
+            *verdicts.calibration_answer(bins[task], task, lead(task))
+            if bins
+            else ("The test period is too short to check probabilities.",)
+        )
+    show_key(table)
+    titles = {"venue": "“This is the venue”", "time": "“Again within 24 hours”"}
+    columns = iter(st.columns(len(bins) + ("time" in tasks), gap="medium"))
+    for task in (task for task in titles if task in bins):
+        with next(columns):
+            st.subheader(titles[task])
+            ui.chart(figures.calibration(bins[task], 300), key=f"calibration {task}")
+            if task == "time":
+                ui.note(*verdicts.calibration_answer(bins[task], task, lead(task)))
+            else:
+                ui.note("On the diagonal, a chance means what it says. Below it, the model is too sure of itself.")
+    if "time" in tasks:
+        with next(columns):
+            st.subheader("Timing (QQ plot)")
+            ui.chart(figures.residuals(result.residuals, 300))
+            ui.note(*verdicts.residuals_answer(table, lead("time")))
+
+
+def evaluate(job: Job) -> stp.Evaluation:
+    return stp.evaluate_in_detail(data, names, test_days, progress=lambda step: job.report(step.share, step.label))
+
+
+headline, body = st.container(gap="xsmall"), st.container()
+names, test_days = choose_settings()
+with body:
+    if not names:
+        ui.answer("Choose at least one model below.")
+        st.stop()
+    result = state.background(
+        "Evaluating", evaluate, (names, test_days), of="data", button=analyses.button_if_large("Evaluate")
+    )
+    if result is None or result.table.empty:
+        with headline:
+            ui.answer(
+                "To find out, each model is fitted to the early check-ins and then asked about the later ones, which it has not seen."
+            )
+            ui.note(
+                " ".join(result.notes)
+                if result
+                else "Our models are set beside simple baselines, such as “the person's most visited venue”."
+            )
+        st.stop()
+    table, tasks = result.table, set(result.table["task"])
+    views = {WHERE: show_where} if "venue" in tasks else {}
+    views |= {WHEN: show_when} if "time" in tasks else {}
+    views[ODDS] = show_odds
+    views[
+        ui.view_switch("What to judge", list(views), state.kept(f"evaluation view {list(views)}", next(iter(views))))
+    ]()
+    ui.note("{}", " ".join([*result.notes, verdicts.REFITTED]))
+    with st.container(horizontal=True):
+        ui.download_csv("Scores", "scores.csv", table)
+        for kind, predictions in {"venue": result.venue_predictions, "time": result.time_predictions}.items():
+            if len(predictions):
+                ui.download_csv(f"Each {kind} prediction, beside the truth", f"{kind}_predictions.csv", predictions)
+if data.simulated:
+    with headline:
+        ui.note(verdicts.SIMULATED)

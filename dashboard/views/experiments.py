@@ -1,0 +1,110 @@
+"""Experiments: the paper's synthetic experiments, rerun, beside what it published."""
+
+from collections.abc import Mapping
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from dashboard import claims, state, ui
+from dashboard.figures import experiments as figures
+from dashboard.figures.interevent import histogram
+from dashboard.jobs import Job
+
+PERIOD_HOURS = 12
+HALVES = {"when": "timing (μ, β)", "where": "influence (α)"}
+QUICK, FULL = "Quick", "Full"
+
+
+def show_row(pictures: Mapping[str, go.Figure]) -> None:
+    for column, (title, picture) in zip(st.columns(len(pictures), gap="medium"), pictures.items(), strict=True):
+        with column, st.container(gap=None):
+            ui.paragraph("{}", title)
+            ui.chart(picture, key=title)
+
+
+def show_learning(name: str, across: str) -> None:
+    halves = {label: tables[name][tables[name]["half"] == half] for half, label in HALVES.items()}
+    show_row({f"Error in {label}": figures.parameter_error(rows, across) for label, rows in halves.items()})
+    show_row({f"Prediction from {label}": figures.likelihood(rows, across) for label, rows in halves.items()})
+    ui.note("Lines are means, and bands run from the lowest to the highest of the graphs and seeds.")
+
+
+def show_network() -> None:
+    ui.colour_key(figures.graph_colours(tables["roc"]))
+    show_row(
+        {
+            "Finding the links, with all the training data": figures.roc(tables["roc"]),
+            "More data finds more": figures.edge_auc(tables["edge_auc"]),
+        }
+    )
+    ui.note("The model is not told who is friends with whom. The grey lines are what guessing would give.")
+
+
+def show_sociality() -> None:
+    rows = tables["sociality"].assign(either=lambda rows: rows["own"] + rows["friends_only"])
+    show_row(
+        {
+            "The paper's Sociality: own or friends' places": figures.sociality(rows, "either", published=True),
+            "Only friends' places": figures.sociality(rows, "friends_only"),
+        }
+    )
+    ui.note(
+        "With only 32 venues, nearly every check-in is at a known place over all history, whatever the influence. A short window shows the effect."
+    )
+
+
+def show_rhythm() -> None:
+    means = tables["interevent"].groupby(["beta", "from_hours"], as_index=False).mean()
+    titles = {0.0: "No rhythm (β = 0)", 1.0: "A strong rhythm (β = 1)"}
+    show_row({titles[beta]: histogram(rows, PERIOD_HOURS, height=290) for beta, rows in means.groupby("beta")})
+    ui.note(f"The paper shows a steady fall for β = 0, and a peak at the period of {PERIOD_HOURS} hours for β = 1.")
+
+
+def run(job: Job) -> claims.Tables:
+    return claims.experiments(size == QUICK, lambda step: job.report(step.share, step.label))
+
+
+size = ui.view_switch("How thorough", [QUICK, FULL], state.kept("experiments", QUICK))
+headline = st.container(gap="xsmall")
+tables = state.background("Rerunning the experiments", run, size, of="data") or {}
+with headline:
+    if tables:
+        verdicts = claims.claims(tables)
+        worst = claims.by_size(tables, "when")["mse_of_guessing"].iloc[-1] < claims.PUBLISHED["time_mse"]
+        worst &= claims.by_size(tables, "where")["mse_of_guessing"].iloc[-1] < claims.PUBLISHED["alpha_mse"]
+        caveat = " The errors it published, though, are no better than guessing each parameter's mean." * bool(worst)
+        ui.answer(
+            "{} of its claims about simulated data hold when rerun." + caveat,
+            f"{verdicts['Holds'].sum()} of {len(verdicts)}",
+        )
+    else:
+        ui.answer(
+            "The paper simulates people whose habits and friendships are known, and asks whether a fit finds them again."
+        )
+    seeds = "one seed" if size == QUICK else "three seeds and more points"
+    ui.note(
+        f"In the paper's set-up, not on your data: 64 people, 32 venues, 16,000 check-ins, five kinds of network; {seeds}."
+    )
+if not tables:
+    st.stop()
+
+views = {
+    "More data": lambda: show_learning("training_size", "checkins"),
+    "More steps": lambda: show_learning("iterations", "iterations"),
+    "The hidden network": show_network,
+    "Sociality": show_sociality,
+    "Rhythm": show_rhythm,
+}
+st.dataframe(
+    verdicts.assign(Holds=verdicts["Holds"].map({True: "Yes", False: "No"})),
+    hide_index=True,
+    row_height=28,
+    height="content",
+)
+view = st.segmented_control(
+    "Experiment", list(views), key=state.kept("experiment", "More data"), required=True, label_visibility="collapsed"
+)
+views[str(view)]()
+with st.popover("The tables", icon=":material/download:"):
+    for name, table in tables.items():
+        ui.download_csv(name.replace("_", " ").capitalize(), f"{name}.csv", table)

@@ -1,0 +1,87 @@
+"""Overview: what is in the data, and a few findings that lead to their pages."""
+
+import streamlit as st
+
+from dashboard import analyses, findings, state, ui
+from dashboard.figures import overview as figures
+from dashboard.figures.maps import placed
+from dashboard.figures.venues import popularity
+from dashboard.findings import Finding
+from stp_core.analysis.network import influencers, links_between
+from stp_core.analysis.overview import headline_counts, hour_by_weekday, periodicity
+from stp_core.analysis.sociality import pooled
+
+HEIGHT = 270
+
+data, model, popular = state.need_data(), state.in_use().model, analyses.popular()
+
+
+def show_where() -> None:
+    if placed(popular).empty:
+        ui.note("The most visited venues. The data has no coordinates, so there is no map.")
+        ui.chart(popularity(popular.head(8), height=HEIGHT))
+        return
+    some = f"The {len(popular):,} most visited venues" if len(popular) < len(data.venues) else "Venues"
+    ui.note(f"Where: {some.lower()}, sized by check-ins")
+    frame, basemap = figures.activity_frame(popular, HEIGHT), state.workspace().basemap
+    deck = state.remember(
+        ("activity", basemap), lambda: figures.activity_map(popular, data.venues, frame, basemap), of="data"
+    )
+    st.pydeck_chart(deck, height=HEIGHT)
+
+
+def of_the_model() -> Finding:
+    if model is None:
+        return Finding(("A fitted model adds {} people go where they do, and who follows whom.", "why"), "fit", "Fit")
+    if model.has_influence:
+        if leader := findings.most_influential(influencers(links_between(model.influence(evidence=False)))):
+            return Finding(leader, "network", "Network")
+    return Finding(findings.main_cause(model.causes()), "fit", "Fit")
+
+
+def of_habit() -> Finding | None:
+    if (by_user := analyses.sociality()) is None:
+        return None
+    shares = state.remember("pooled sociality", lambda: pooled(by_user), of="data")
+    return Finding(
+        findings.habit_or_friends(shares, findings.WEEK_HOURS, len(data.links) > 0), "sociality", "Sociality"
+    )
+
+
+def of_rhythm() -> Finding | None:
+    if (gaps := analyses.gaps()) is None:
+        return None
+    found = state.remember(
+        "periodicity", lambda: periodicity(gaps["gap_hours"].to_numpy(), findings.period_hours(data)), of="data"
+    )
+    return Finding(findings.rhythm(found), "interevent", "Interevent times")
+
+
+by_hour = state.remember("hour by weekday", lambda: hour_by_weekday(data), of="data")
+ui.answer(*findings.contents(data, by_hour))
+counts = findings.headline(state.remember("headline counts", lambda: headline_counts(data), of="data"))
+for column, (label, figure) in zip(st.columns(len(counts)), counts.items(), strict=True):
+    column.metric(label, figure)
+
+where, when = st.columns(2)
+with where, st.container(gap="xsmall"):
+    show_where()
+with when, st.container(gap="xsmall"):
+    ui.note(
+        "When: check-ins by weekday and hour"
+        if data.calendar.dated
+        else "When: the data has no calendar, so days are counted in sevens"
+    )
+    ui.chart(figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
+
+finders = (
+    lambda: Finding(findings.busiest_venue(popular), "venues", "Venues"),
+    of_habit,
+    of_rhythm,
+    lambda: state.remember("finding of the model", of_the_model),
+)
+for column, find in zip(st.columns(len(finders), border=True), finders, strict=True):
+    with column, st.container(height="stretch", vertical_alignment="distribute", gap="xsmall"):
+        if finding := find():
+            ui.paragraph(*finding.sentence)
+            state.link(finding.page, finding.link)

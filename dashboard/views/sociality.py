@@ -1,0 +1,47 @@
+"""Sociality: how often people go back to their own places, to their friends', or somewhere new."""
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from dashboard import analyses, findings, state, ui
+from dashboard.figures import sociality as figures
+from stp_core.analysis.sociality import WINDOWS_HOURS, pooled
+
+HEIGHT = 350
+
+data = state.need_data()
+has_friends = len(data.links) > 0
+
+
+def spread(by_user: pd.DataFrame) -> tuple[go.Figure, str]:
+    regulars, caption = figures.regulars(by_user)
+    return figures.spread_over_people(regulars, has_friends, HEIGHT).update_layout(showlegend=False), caption
+
+
+by_user = analyses.sociality()
+if by_user is None:
+    st.stop()
+shares = state.remember("pooled sociality", lambda: pooled(by_user), of="data")
+key = state.kept("sociality window", findings.WEEK_HOURS)
+ui.answer(*findings.habit_or_friends(shares, st.session_state[key], has_friends))
+st.segmented_control("How far back to look", WINDOWS_HOURS, format_func=findings.window_name, key=key, required=True)
+
+ui.colour_key(dict(figures.kinds(has_friends).values()))
+left, right = st.columns([3, 2], gap="medium")
+with left:
+    boxes, caption = state.remember("sociality boxes", lambda: spread(by_user), of="data")
+    ui.chart(boxes)
+    ui.note(caption)
+with right:
+    ui.chart(figures.pooled_shares(shares, has_friends, HEIGHT).update_layout(showlegend=False))
+    ui.note("All check-ins together, so active people weigh more.")
+
+if has_friends:
+    ui.note(
+        "The paper's Sociality is the first two added up. Friends may share a place only because it is popular or near."
+    )
+else:
+    ui.note("The data has no friendships, so only habit can be measured.")
+    state.link("data", "Add a friends file")
+ui.download_csv("Each person's shares", "sociality.csv", by_user)
