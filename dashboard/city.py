@@ -14,7 +14,7 @@ from dashboard.text import counted, venue_names
 from stp_core.models.model import Model
 
 DAYS, RUNS = 7, 30
-LISTED, MOST_DOTS = 8, 1000
+LISTED, MOST_DOTS = 8, 300
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def simulate_week(model: Model, job: Job) -> CityWeek:
     totals = visits.groupby("time")["expected"].sum().reindex(forecast.times, fill_value=0.0)
     placed = maps.placed(visits)
     frame = (
-        maps.frame_around(placed, placed["expected"], share=0.75, height=figures.CITY_HEIGHT) if len(placed) else None
+        maps.frame_around(placed, placed["expected"], share=0.6, height=figures.CITY_HEIGHT) if len(placed) else None
     )
     return CityWeek(visits, totals, frame, len(forecast.users), forecast.is_sample)
 
@@ -51,12 +51,12 @@ def show_city() -> None:
     venues = week.visits[week.visits["time"] == week.totals.index[hour]]
     with headline:
         if venues.empty:
-            ui.answer("In the hour from {}, hardly anyone is expected to check in.", labels[hour])
+            ui.answer("Hardly anyone is expected to check in for an hour from {}.", labels[hour])
         else:
             total = week.totals.iloc[hour]
             amount = counted(total, "check-in") if total >= 2 else f"{total:.1g} check-ins"
             ui.answer(
-                "In the hour from {}, expect about {}, the most at {}.",
+                "From {}, expect about {} in an hour, the most at {}.",
                 labels[hour],
                 amount,
                 venue_names(venues.head(1))[0],
@@ -80,9 +80,9 @@ def show_city() -> None:
         with list_column if week.frame else st.container():
             ui.chart(figures.busiest_bars(venues.head(LISTED)), key="busiest")
     notes = [
-        f"The average of {RUNS} simulated weeks after the data ends.",
+        f"The average of {RUNS} simulated weeks after the data ends, so numbers below 1 are rough.",
         f"Only the {week.n_people:,} most lately active people are simulated." * week.is_sample,
-        f"The {MOST_DOTS:,} busiest venues are drawn." * (len(venues) > MOST_DOTS),
+        f"The {MOST_DOTS:,} busiest venues are drawn." * bool(week.frame and len(venues) > MOST_DOTS),
         maps.ground_note(data.venues, basemap)
         if week.frame
         else "There is no map, because the venues have no coordinates.",

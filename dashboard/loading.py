@@ -53,11 +53,15 @@ STP ships no real check-ins. These open as downloaded:
 """
 
 
-def without_flags(message: str) -> str:
-    """The reader's remedies name command-line flags. Here they name the controls that do the same."""
+def without_flags(message: str, has_options: bool = True) -> str:
+    """The reader's remedies name command-line flags. Here they name the controls that do the same, if any."""
     for flag, control in _FLAGS.items():
         message = re.sub(flag, control, message)
-    return message
+    return (
+        message
+        if has_options
+        else " ".join(part for part in re.split(r"(?<=\.) ", message) if OPTIONS_TITLE not in part)
+    )
 
 
 def _upload(kind: str, label: str, help_text: str) -> Any:

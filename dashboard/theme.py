@@ -11,7 +11,7 @@ BLUE, ORANGE, GREEN, SKY, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#56B4E9"
 INDIGO, SAND, TEAL, WINE, GREY = "#332288", "#DDCC77", "#44AA99", "#882255", "#999999"
 
 GROUP_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INDIGO, SAND)
-RAMP = ("#F2F7FB", "#A6D0EC", SKY, BLUE, "#08306B")
+RAMP = ("#EAF3FA", "#A6D0EC", SKY, BLUE, "#08306B")
 
 CAUSE_COLOURS = {
     causes.HABIT: BLUE,
@@ -38,7 +38,15 @@ MODEL_COLOURS = {
     "own-frequency": PINK,
 }
 
-_AXIS = {"gridcolor": GRID, "linecolor": FAINT, "zeroline": False, "automargin": True, "title": {"standoff": 8}}
+_AXIS = {
+    "gridcolor": GRID,
+    "linecolor": FAINT,
+    "zeroline": False,
+    "ticks": "",
+    "ticklabelstandoff": 3,
+    "automargin": True,
+    "title": {"standoff": 10, "font": {"size": 13, "color": MUTED}},
+}
 _TEMPLATE = go.layout.Template(
     layout={
         "font": {"family": "Source Sans, Source Sans Pro, system-ui, sans-serif", "size": 14, "color": INK},

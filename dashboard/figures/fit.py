@@ -23,7 +23,7 @@ def curve(log_likelihoods: Sequence[float], colour: str) -> go.Figure:
         hovertemplate="Step %{x}: %{y:.4f}<extra></extra>",
     )
     steps = {"title": "Step of the fit (EM)", "rangemode": "tozero", "dtick": 1 if len(log_likelihoods) < 8 else None}
-    return figure(line, height=220, xaxis=steps, yaxis_title="Log-likelihood per check-in")
+    return figure(line, height=240, xaxis=steps, yaxis_title="Log-likelihood per check-in")
 
 
 def cause_shares(causes: pd.DataFrame, height: int = 250) -> go.Figure:

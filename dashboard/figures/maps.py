@@ -14,6 +14,7 @@ import pydeck as pdk
 from pydeck.bindings.json_tools import default_serialize
 from pydeck.types import String
 
+from dashboard.figures.labelling import LABEL_PIXELS, label_offsets
 from dashboard.text import for_deck
 from dashboard.theme import INK, MUTED, rgba
 
@@ -21,7 +22,6 @@ MOST_BACKDROP_VENUES = 8000
 _EQUATOR_KM = 40_075
 _WORLD_PIXELS = 512  # at zoom 0
 _CLOSEST_ZOOM = 15.5
-_LABEL_PIXELS = 13
 
 
 @dataclass(frozen=True)
@@ -140,20 +140,15 @@ def path(name: str, positions: Sequence[Sequence[float]], colour: str, opacity: 
 
 
 def labels(name: str, places: pd.DataFrame, frame: Frame, clear_pixels: Any = 8) -> pdk.Layer:
-    """The ``label`` column above or else below each place. Earlier rows win where labels would overlap."""
+    """The ``label`` column beside each place, where it covers no other. Earlier rows win if there is no room."""
     places = placed(places.assign(clear=clear_pixels))
-    taken: list[tuple[float, float, float]] = []
-    rows = []
-    for at, (x, y), label, clear in zip(
-        _positions(places), frame.pixels(places), places["label"], places["clear"], strict=True
-    ):
-        text = for_deck(label, 24)
-        half_width = 0.28 * _LABEL_PIXELS * len(text) + 4
-        for lift in (clear + 10, -clear - 10):
-            if all(abs(x - x2) > half_width + w2 or abs(y + lift - y2) > _LABEL_PIXELS + 5 for x2, y2, w2 in taken):
-                taken.append((x, y + lift, half_width))
-                rows.append({"at": at, "text": text, "offset": [0, -round(lift)]})
-                break
+    texts = [for_deck(label, 24) for label in places["label"]]
+    offsets = label_offsets(frame.pixels(places), places["clear"], texts, (frame.width / 2, frame.height / 2))
+    rows = [
+        {"at": at, "text": text, "offset": [offset[0], -offset[1]]}
+        for at, text, offset in zip(_positions(places), texts, offsets, strict=True)
+        if offset
+    ]
     return _text(name, rows)
 
 
@@ -165,12 +160,12 @@ def _text(name: str, rows: list[dict[str, Any]]) -> pdk.Layer:
         get_position="at",
         get_text="text",
         get_pixel_offset="offset",
-        get_size=_LABEL_PIXELS,
+        get_size=LABEL_PIXELS,
         get_color=rgba(INK),
         character_set=String("auto"),
         font_family=String("Source Sans, system-ui, sans-serif"),
         font_weight=600,
-        font_settings={"fontSize": 2 * _LABEL_PIXELS},
+        font_settings={"fontSize": 2 * LABEL_PIXELS},
         background=True,
         get_background_color=rgba("#FFFFFF", 0.8),
         background_padding=[3, 1],

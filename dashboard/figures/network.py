@@ -6,7 +6,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dashboard.text import for_plotly, percent, person
+from dashboard.figures.labelling import label_offsets
+from dashboard.text import for_plotly, percent, person, shortened
 from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, GROUP_COLOURS, INK, RAMP, figure, translucent
 from stp_core.analysis.network import as_graph
 from stp_core.models.causes import FRIENDS
@@ -14,7 +15,7 @@ from stp_core.models.causes import FRIENDS
 HEIGHT = 430
 SUPPORTED, UNCERTAIN = INK, FAINT
 _WIDTH = 560  # on a small screen, in pixels
-_MOST_LABELS = 14
+_MOST_ALL_NAMED = 30
 
 
 def positions(links: pd.DataFrame) -> pd.DataFrame:
@@ -22,16 +23,24 @@ def positions(links: pd.DataFrame) -> pd.DataFrame:
     graph = as_graph(links)
     groups = sorted((sorted(group) for group in nx.connected_components(graph)), key=lambda group: -len(group))
     sides = [max(round(1.3 * len(group) ** 0.6), 2) for group in groups]
-    # Each square goes where the squares so far reach least far down.
-    skyline = np.zeros(max(sides[0], round(np.sqrt(np.square(sides).sum() * _WIDTH / HEIGHT))))
+    packings = [_pack(sides, width) for width in range(sides[0], min(sum(sides), 3 * sides[0] + 40) + 1)]
+    corners = min(packings, key=lambda corners: ((corners + np.c_[sides]).max(axis=0) / [_WIDTH, HEIGHT]).max())
     places: dict[str, np.ndarray] = {}
-    for group, side in zip(groups, sides, strict=True):
+    for group, side, corner in zip(groups, sides, corners, strict=True):
+        places |= dict(zip(group, corner + side / 2 + (side - 0.8) * _shape(graph, group), strict=True))
+    table = pd.DataFrame.from_dict(places, orient="index", columns=["x", "y"])
+    return (table - table.min()) / (table.max() - table.min())
+
+
+def _pack(sides: list[int], width: int) -> np.ndarray:
+    """The corners of squares, each put where those before it reach least far down."""
+    skyline, corners = np.zeros(width), []
+    for side in sides:
         tops = sliding_window_view(skyline, side).max(axis=1)
         left, top = tops.argmin(), tops.min()
         skyline[left : left + side] = top + side
-        places |= dict(zip(group, np.array([left, top]) + side / 2 + (side - 0.8) * _shape(graph, group), strict=True))
-    table = pd.DataFrame.from_dict(places, orient="index", columns=["x", "y"])
-    return (table - table.min()) / (table.max() - table.min())
+        corners.append((left, top))
+    return np.array(corners)
 
 
 def _shape(graph: nx.Graph, group: list[str]) -> np.ndarray:
@@ -62,18 +71,18 @@ def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = N
     is_chosen = links.index == chosen_link
     edges = [
         *_arrows(links[~links["supported"] & ~is_chosen], people, UNCERTAIN, 1),
-        *_arrows(links[links["supported"] & ~is_chosen], people, SUPPORTED, 2),
+        *_arrows(links[links["supported"] & ~is_chosen], people, SUPPORTED, 1.6),
         *_arrows(links[is_chosen], people, CAUSE_COLOURS[FRIENDS], 4),
     ]
     people = people.sort_values("checkins", ascending=False)
     largest = 30 if len(people) < 80 else 22
-    names = [for_plotly(person(user), 22) for user in people.index]
+    sizes = 8 + (largest - 8) * np.sqrt(people["checkins"] / max(people["checkins"].max(), 1e-9))
     nodes = go.Scatter(
         x=people["x"],
         y=people["y"],
         mode="markers",
         marker={
-            "size": 8 + (largest - 8) * np.sqrt(people["checkins"] / max(people["checkins"].max(), 1e-9)),
+            "size": sizes,
             "color": [GROUP_COLOURS[n] if n < len(GROUP_COLOURS) else GREY for n in people["community"]],
             "line": {"color": "white", "width": 1},
             "opacity": 1,
@@ -92,9 +101,9 @@ def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = N
         nodes,
         height=HEIGHT,
         showlegend=False,
-        annotations=_labels(people, names, nodes.marker.size),
+        annotations=_labels(people, sizes),
         xaxis={**hidden, "range": [-0.1, 1.1]},
-        yaxis={**hidden, "range": [1.04, -0.09]},
+        yaxis={**hidden, "range": [1.065, -0.065]},
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
     )
 
@@ -114,7 +123,7 @@ def _arrows(links: pd.DataFrame, people: pd.DataFrame, colour: str, width: float
         marker={
             "symbol": "arrow",
             "angleref": "previous",
-            "size": np.tile([0, 7 + 2 * width, 0], len(links)),
+            "size": np.tile([0, 6 + 2 * width, 0], len(links)),
             "color": colour,
             "opacity": 1,
             "line_width": 0,
@@ -127,17 +136,24 @@ def _arrows(links: pd.DataFrame, people: pd.DataFrame, colour: str, width: float
     return [lines, heads] if len(links) else []
 
 
-def _labels(people: pd.DataFrame, names: list[str], sizes: np.ndarray) -> list[dict[str, object]]:
-    """Names above the most influential, as far as they do not overlap."""
-    taken: list[tuple[float, float, float]] = []
-    labels: list[dict[str, object]] = []
-    for x, y, name, size in zip(people["x"], people["y"], names, sizes, strict=True):
-        left, top, half_width = x * _WIDTH / 1.2, y * HEIGHT / 1.13 - size / 2, 3.3 * len(name) + 3
-        if len(labels) < _MOST_LABELS and all(abs(left - a) > half_width + w or abs(top - b) > 17 for a, b, w in taken):
-            taken.append((left, top, half_width))
-            look = {"showarrow": False, "font": {"size": 12}, "bgcolor": translucent("#FFFFFF", 0.75), "borderpad": 0}
-            labels.append({"x": x, "y": y, "text": name, "yshift": size / 2 + 9, **look})
-    return labels
+def _labels(people: pd.DataFrame, sizes: pd.Series) -> list[dict[str, object]]:
+    """Names for everyone in a small picture, and otherwise for those who stand out."""
+    stands_out = (people["checkins"] >= 0.15 * people["checkins"].max()) & (np.arange(len(people)) < 8)
+    named = stands_out | (len(people) <= _MOST_ALL_NAMED)
+    names = [shortened(person(user), 22) if wanted else "" for user, wanted in named.items()]
+    pixels = (people[["x", "y"]].to_numpy() - 0.5) * [_WIDTH / 1.2, -HEIGHT / 1.13]
+    offsets = label_offsets(pixels, sizes / 2.5, names, (_WIDTH / 2, HEIGHT / 2), always=5)
+    look = {
+        "showarrow": False,
+        "font": {"size": 13, "weight": 600},
+        "bgcolor": translucent("#FFFFFF", 0.85),
+        "borderpad": 0,
+    }
+    return [
+        {"x": x, "y": y, "text": for_plotly(name), "xshift": offset[0], "yshift": offset[1], **look}
+        for x, y, name, offset in zip(people["x"], people["y"], names, offsets, strict=True)
+        if offset
+    ]
 
 
 def explained_bars(rows: pd.DataFrame, axis_title: str, height: int = HEIGHT - 45) -> go.Figure:

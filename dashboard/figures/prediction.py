@@ -97,7 +97,7 @@ def person_layers(
     framed = pd.concat([ranked, extras])
     frame = maps.frame_around(framed, framed["probability"], height=HEIGHT)
     ring = radius[ranked["venue"].isin(real["venue"])].sum() + 5 if real["venue"].isin(ranked["venue"]).any() else 10
-    labelled = ranked.assign(clear=radius + 5 * ranked["venue"].isin(real["venue"])).head(_LABELLED)
+    labelled = ranked.assign(clear=radius + 5 * ranked["venue"].isin(real["venue"]))
     missed = real[~real["venue"].isin(labelled["venue"])]
     labelled = pd.concat([labelled.head(1), missed.assign(label=venue_names(missed), clear=ring), labelled.iloc[1:]])
     layers = [
@@ -168,7 +168,7 @@ def city_layers(venues: pd.DataFrame, frame: maps.Frame, most_expected: float) -
     names = venue_names(venues)
     tips = [f"{name}: {visits:.2g} expected" for name, visits in zip(names, venues["expected"], strict=True)]
     venues = venues.assign(label=names, tip=tips)
-    radius = (22 * np.sqrt(venues["expected"] / most_expected)).clip(lower=2)
+    radius = (18 * np.sqrt(venues["expected"] / most_expected)).clip(lower=2)
     return [
         maps.dots("expected", venues, LIKELY, radius, opacity=0.6),
         maps.labels("names", venues.head(_LABELLED), frame, radius.head(_LABELLED)),

@@ -88,7 +88,7 @@ def show_facts() -> None:
 def show_notes() -> None:
     st.subheader("What was assumed, mended or dropped")
     if data.notes:
-        ui.bullets(map(loading.without_flags, data.notes))
+        ui.bullets(loading.without_flags(note, has_options=dataset.reading is not None) for note in data.notes)
     else:
         st.write("Nothing.")
     if len(data.dropped):

@@ -62,8 +62,8 @@ def predictions(job: Job, file: Upload | None) -> dict[str, pd.DataFrame]:
 
 def show_parameters() -> None:
     st.subheader("Parameters")
-    st.write("Every weight as a table, with the settings and units. No check-ins are included.")
-    with st.container(horizontal=True):
+    st.write("Every weight, with settings and units. It holds no check-ins.")
+    with st.container(horizontal=True, vertical_alignment="center"):
         file_format = st.segmented_control(
             "Format",
             FORMATS,
@@ -80,7 +80,7 @@ def show_network() -> None:
     if not model.has_influence:
         ui.paragraph("{} has no influence between people, so there is no network.", model.name)
         return
-    st.write("Each link's influence (α) and its evidence. GraphML opens in Gephi and NetworkX.")
+    st.write("Each link's influence (α) and evidence. GraphML opens in Gephi.")
     with st.container(horizontal=True):
         ui.download("Links as CSV", "influence.csv", lambda: csv_bytes(model.influence()))
         ui.download("GraphML", "influence.graphml", lambda: graphml_bytes(model.influence()))

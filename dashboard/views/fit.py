@@ -121,9 +121,9 @@ def show_curves(model: Model) -> None:
         with column:
             steps = counted(len(report.log_likelihoods), "step")
             if report.stop_reason == "converged":
-                st.markdown(f"**{HALVES[half]}:** it settled after {steps}, when more gained almost nothing.")
+                st.markdown(f"**{HALVES[half]}:** it stopped improving after {steps}.")
             else:
-                st.markdown(f"**{HALVES[half]}:** it reached the limit of {steps}. Raise “Most steps” in Settings.")
+                st.markdown(f"**{HALVES[half]}:** it ran out at {steps}. Raise “Most steps”.")
             ui.chart(figures.curve(report.log_likelihoods, MODEL_COLOURS[model.name]), key=f"curve {half}")
     if tuned := [f"{NUMBERS[name][0]} = {model.settings[name]:g}" for name in model.tuned if name in NUMBERS]:
         st.caption(f"Chosen on the last fifth of the check-ins: {'; '.join(tuned)}.")

@@ -39,7 +39,9 @@ def choose_moment(own: pd.DataFrame) -> float:
 
     first, last = on_axis(calendar, [data.start_hours - 24, data.end_hours + 24 * 366])
     if calendar.dated:
-        st.datetime_input("Time", None, first, last, step=timedelta(minutes=30), key=key, on_change=typed, width=185)
+        st.datetime_input(
+            "Time", None, first, last, step=timedelta(minutes=30), key=key, on_change=typed, width=210, required=True
+        )
     else:
         st.number_input("Hour", float(first), float(last), step=1.0, format="%.2f", key=key, on_change=typed, width=150)
     earlier, later = own["hours"][own["hours"] < chosen], own["hours"][own["hours"] > chosen]

@@ -1,5 +1,6 @@
 """Network: who follows whom, how sure that is, and how much it helps."""
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -40,14 +41,13 @@ def tell_answer(tested: bool) -> None:
         "{} leads: about {} of other people's check-ins follow from theirs.",
         [person(leaders.index[0]), f"{leader['checkins']:,.0f}"],
     )
-    n_supported = int(links["supported"].sum())
     if leader["checkins"] < 1:
         sentence, values = "Nobody explains even one of anyone else's check-ins.", []
     if tested and n_supported:
-        sentence += f" {{}} well supported by the data; the other {len(links) - n_supported:,} could be chance."
-        values.append(counted(n_supported, "link is", "links are"))
+        sentence += f" Of {counted(len(links), 'link')}, {{}} well supported."
+        values.append(f"{n_supported:,} {'is' if n_supported == 1 else 'are'}")
     elif tested:
-        sentence += f" Of {counted(len(links), 'link')}, {{}}: any of them could be chance."
+        sentence += f" Of {counted(len(links), 'link')}, {{}}."
         values.append("none is well supported")
     ui.answer(sentence, *values)
 
@@ -56,10 +56,16 @@ def choose_links() -> tuple[pd.DataFrame, str | None]:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         with st.container(width=220):
             user = pick_user_or_nobody("network user", "Whose circle", "Everyone", on_change=select)
-        most = st.select_slider("Strongest links to draw", LINK_COUNTS, key=state.kept("network links", 60), width=220)
+        key = state.kept("network links", 100 if n_supported > 40 else 60, of="model") if tested else None
+        most = st.select_slider("Links to draw", LINK_COUNTS, None if tested else 60, key=key, width=220)
         only_supported = st.toggle("Well supported only", key=state.kept("network supported", False))
-    pool = network.circle(links, user) if user else links
-    return pool[pool["supported"] | ((pool["checkins"] >= LEAST_CHECKINS) & (not only_supported))].head(most), user
+
+    def chosen() -> pd.DataFrame:
+        pool = network.circle(links, user) if user else links
+        pool = pool[pool["supported"] | ((pool["checkins"] >= LEAST_CHECKINS) & (not only_supported))]
+        return network.backbone(pool, leaders.index[:LISTED], most)
+
+    return state.remember(("drawn", tested, user, most, only_supported), chosen), user
 
 
 def place_people(drawn: pd.DataFrame) -> pd.DataFrame:
@@ -154,16 +160,28 @@ def show_friends_gain() -> None:
     by_metric = gain.set_index("metric")
     likelihood = by_metric.loc["log_likelihood"]
     verdict = "They help" if likelihood["low"] > 0 else "They do harm" if likelihood["high"] < 0 else "No clear gain"
-    sentence, values = "{}, on the last fifth of the check-ins, which these fits did not see.", [verdict]
+    factor, low, high = np.expm1(likelihood[["gain", "low", "high"]].astype(float))
+    sentence, columns = st.container(), st.columns([4, 3, 4])
     if "accuracy" in by_metric.index:
-        row = 100 * by_metric.loc["accuracy"]
-        sentence += f" The first guess is right {{}} of the time with {who} and {{}} without"
-        sentence += f" ({row['gain']:+.1f} points; 95% interval {row['low']:+.1f} to {row['high']:+.1f})."
-        values += [f"{row['with_friends']:.1f}%", f"{row['without_friends']:.1f}%"]
-    sentence += " The log-likelihood, which scores the whole prediction, changes by {} a check-in"
-    ui.paragraph(
-        f"{sentence} ({likelihood['low']:+.3f} to {likelihood['high']:+.3f}).", *values, f"{likelihood['gain']:+.3f}"
+        row = by_metric.loc["accuracy"]
+        if likelihood["low"] > 0 >= row["low"]:
+            verdict = "They improve the probabilities, but not clearly the first guess"
+        interval = (
+            f"{100 * row['gain']:+z.1f} points (95% interval {100 * row['low']:+z.1f} to {100 * row['high']:+z.1f})"
+        )
+        columns[1].metric(f"First guess right, without {who}", f"{row['without_friends']:.1%}")
+        columns[2].metric(f"First guess right, with {who}", f"{row['with_friends']:.1%}", delta_description=interval)
+    meaning = f"The geometric mean. The log-likelihood changes by {likelihood['gain']:+.3f} a check-in."
+    columns[0].metric(
+        "Change in the probability given to what happened",
+        f"{factor:+.1%}",
+        help=meaning,
+        delta_description=f"95% interval {low:+.1%} to {high:+.1%}",
     )
+    with sentence:
+        ui.paragraph(
+            "{}. This compares two fits on the last fifth of the check-ins, which neither of them saw.", verdict
+        )
 
 
 def show_matrix(drawn: pd.DataFrame) -> None:
@@ -197,6 +215,7 @@ if links.empty:
         state.link("fit", "Choose who can influence a person")
     st.stop()
 
+n_supported = int(links["supported"].sum())
 leaders = state.remember(("leaders", tested), lambda: network.influencers(links))
 with headline:
     tell_answer(tested)

@@ -18,6 +18,18 @@ def circle(links: pd.DataFrame, user: str) -> pd.DataFrame:
     return links[(links["source"] == user) | (links["target"] == user)]
 
 
+def backbone(links: pd.DataFrame, leaders: pd.Index, most: int) -> pd.DataFrame:
+    """At most so many links to draw: the well-supported ones, and the strongest around them and the `leaders`.
+
+    The strongest links alone are mostly couples who go out together, and would draw as a field of separate pairs.
+    """
+    core = links[links["supported"]].head(most)
+    people = pd.Index([*core["source"], *core["target"], *leaders]).unique()
+    around = links[~links["supported"] & (links["source"].isin(people) | links["target"].isin(people))]
+    chosen = core.index.append([around.index[:most], links.index[: 2 * most]]).unique()[:most]
+    return links.loc[chosen.sort_values()]
+
+
 def influencers(links: pd.DataFrame) -> pd.DataFrame:
     """By source, the most influential first.
 

@@ -63,7 +63,7 @@ def interesting_user(data: Checkins) -> str:
 
 def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
     """The time of a check-in in the middle of a full day, late in a user's history. No model is consulted."""
-    hours = own["hours"].to_numpy()[len(own) // 2 :]
+    hours = own["hours"].to_numpy()[len(own) // 2 : len(own) - len(own) // 10]  # leave some to come
     days, counts = np.unique(_days(data, hours), return_counts=True)
     full_day = days[::-1][counts[::-1].clip(max=5).argmax()]
     that_day = hours[_days(data, hours) == full_day]

@@ -28,8 +28,8 @@ def new_tab(browser: Browser, request: pytest.FixtureRequest) -> Iterator[Callab
     """Opens tabs, on the shared server unless given another. None of them may have tried to reach outside."""
     tabs: list[Tab] = []
 
-    def open_tab(server: Server | None = None) -> Tab:
-        tabs.append(Tab(browser, server or request.getfixturevalue("server")))
+    def open_tab(server: Server | None = None, address: str = "") -> Tab:
+        tabs.append(Tab(browser, server or request.getfixturevalue("server"), address=address))
         return tabs[-1]
 
     yield open_tab

@@ -68,13 +68,16 @@ class Server:
 class Tab:
     """A browser of its own. Requests to anywhere but the server are blocked, and listed in `outside`."""
 
-    def __init__(self, browser: Browser, server: Server, width: int = 1280, height: int = 720) -> None:
+    def __init__(
+        self, browser: Browser, server: Server, width: int = 1280, height: int = 720, address: str = ""
+    ) -> None:
         self.outside: list[str] = []
         self.context = browser.new_context(viewport={"width": width, "height": height})
         self.context.route(lambda url: urlsplit(url).netloc != urlsplit(server.url).netloc, self._block)
         self.page = self.context.new_page()
         self.main, self.status = self.page.get_by_test_id("stMain"), self.page.locator(".stp-status")
-        self.page.goto(server.url)
+        self.answer = self.main.locator(".stp-answer").first
+        self.page.goto(address or server.url)
 
     def _block(self, route: Route) -> None:
         self.outside.append(route.request.url)
@@ -87,7 +90,25 @@ class Tab:
         expect(self.main.get_by_role("heading", name=page.question)).to_be_visible()
 
     def button(self, label: str) -> Locator:
-        return self.main.get_by_role("button", name=label)
+        return self.main.get_by_role("button", name=label).filter(visible=True)
+
+    def pick(self, label: str, option: str) -> None:
+        """Choose in a select box."""
+        self.settle()
+        box = self.main.get_by_role("combobox", name=label)
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.settle()
+
+    def click_point(self, selector: str) -> None:
+        """Click the first mark of a Plotly chart that matches and has a size. Plotly takes clicks on an overlay."""
+        boxes = (mark.bounding_box() for mark in self.main.locator(selector).all())
+        box = next(box for box in boxes if box and box["width"] > 2)
+        middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        self.page.mouse.move(*middle, steps=3)
+        expect(self.main.locator(".hovertext").first).to_be_visible()
+        self.page.mouse.click(*middle, delay=50)
 
     def settle(self, jobs: bool = True) -> None:
         """Wait until the page is drawn and, with `jobs`, until its background work is done."""
@@ -135,6 +156,14 @@ class Tab:
                 return found
             self.page.wait_for_timeout(500)
         return 0
+
+    def check_page(self, name: str) -> None:
+        """Once settled, it shows something, nothing failed, and no name from the data became markup."""
+        self.settle()
+        assert self.page.get_by_test_id("stException").all_inner_texts() == [], name
+        assert len(self.main.inner_text()) > 120, name
+        assert "fault in STP" not in self.main.inner_text(), name
+        assert self.page.locator('.injected, [src*=":9/x"], a[*|href*=":9/x"]').count() == 0, name
 
     def faults(self) -> list[str]:
         """Exceptions and error messages on the page."""

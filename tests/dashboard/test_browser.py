@@ -1,0 +1,135 @@
+"""The dashboard as a person meets it: a real server and a real browser."""
+
+import io
+import re
+import zipfile
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import stp_core as stp
+from dashboard.figures.prediction import LIKELY
+from dashboard.navigation import PAGES
+from dashboard.theme import rgba
+from tests.dashboard.driving import PATIENCE_MS, Server
+from tests.dashboard.invented import HOSTILE, SHAPES, town
+
+
+def test_upload_fit_map_network_download(new_tab):
+    tab = new_tab()
+    expect(tab.status).to_contain_text("simulated", timeout=PATIENCE_MS)
+    tab.upload(town())
+    expect(tab.status).not_to_contain_text("simulated")
+    expect(tab.main).to_contain_text("900 check-ins by 12 people at 40 venues")
+
+    tab.wait_for_model()
+    tab.go("fit")
+    tab.pick("Model", "paper")
+    tab.button("Fit").click()
+    expect(tab.main).to_contain_text("Yes: paper settled", timeout=PATIENCE_MS)
+
+    tab.go("map")
+    tab.settle()
+    seen_through = [round(0.7 * channel + 0.3 * 249) for channel in rgba(LIKELY)]
+    assert 500 < tab.map_pixels(seen_through) < 15_000  # dots: neither nothing, nor one that fills the map
+    asked = tab.answer.inner_text()
+    tab.button("Previous").click()
+    expect(tab.answer).not_to_have_text(asked)
+    asked = tab.answer.inner_text()
+    tab.page.reload()
+    expect(tab.answer).to_have_text(asked)
+
+    tab.go("network")
+    tab.settle()
+    tab.click_point(".scatterlayer .trace:last-child .point")
+    expect(tab.main).to_contain_text("'s strongest links")
+    tab.settle()
+    tab.click_point(".barlayer .point:first-child path")
+    expect(tab.main.get_by_role("heading", name=re.compile(r"Person \d+ → Person \d+"))).to_be_visible()
+
+    tab.go("export")
+    tab.settle()
+    links = pd.read_csv(io.BytesIO(tab.download("Links as CSV"))).query("source != target")
+    strongest = links.nlargest(6, "checkins")
+    assert set(zip(strongest["source"], strongest["target"], strict=True)) == {
+        (f"Person {i}", f"Person {i + 1}") for i in range(0, 12, 2)
+    }
+    assert {"mu.csv", "beta.csv", "model.json"} <= set(
+        zipfile.ZipFile(io.BytesIO(tab.download("Parameters"))).namelist()
+    )
+    model = stp.load(io.BytesIO(tab.download("Model file")))
+    assert (model.name, len(model.data)) == ("paper", 900)
+    assert tab.faults() == []
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_page_opens(new_tab, shape):
+    tab = new_tab()
+    tab.upload(SHAPES[shape])
+    tab.wait_for_model()
+    for page in PAGES:
+        tab.go(page.name)
+        tab.check_page(page.name)
+        for view in tab.main.locator(".st-key-view-switch").get_by_role("radio").all()[1:]:
+            view.click()
+            tab.check_page(page.name)
+
+
+def test_hostile_names_are_shown_and_downloaded_as_text(new_tab):
+    tab = new_tab()
+    tab.upload(town(hostile=True))
+    tab.wait_for_model()
+    tab.go("map")
+    for user in (f"{HOSTILE[2]} 2", f"{HOSTILE[3]} 3"):
+        tab.pick("Person", user)
+        expect(tab.answer).to_contain_text(user)
+        tab.check_page("map")
+    assert tab.map_pixels([round(0.7 * channel + 0.3 * 249) for channel in rgba(LIKELY)]) > 500
+
+    tab.go("export")
+    tab.settle()
+    for label in ("Links as CSV", "Venues", "Times"):
+        cells = pd.read_csv(io.BytesIO(tab.download(label)), dtype=str).stack()
+        assert f"'{HOSTILE[5]} 5" in set(cells)
+        assert not cells.str.match("[=@]").any()
+
+
+def test_browsers_and_duplicated_tabs_stay_apart(new_tab):
+    first, second = new_tab(), new_tab()
+    first.upload(town(300, name="first.csv"))
+    second.upload(town(400, name="second.csv"))
+    duplicate = new_tab(address=first.page.url)
+    expect(duplicate.status).to_contain_text("first.csv")
+    duplicate.upload(town(500, name="third.csv"))
+    for tab, expected in ((first, "first.csv holds 300"), (second, "second.csv holds 400")):
+        tab.page.reload()
+        expect(tab.answer).to_contain_text(expected)
+
+
+def test_a_fit_survives_reload_and_page_switch_and_yields_to_cancel_and_ctrl_c(new_tab, tmp_path):
+    # Without compiled loops the sample's fit lasts for many minutes, so it is sure to be running throughout.
+    server = Server(tmp_path, env={"NUMBA_DISABLE_JIT": "1"})
+    try:
+        tab = new_tab(server)
+        progress = tab.main.get_by_test_id("stProgress")
+
+        def seconds_shown() -> int:
+            return int(re.findall(r"(\d+) s$", progress.inner_text().strip())[0])
+
+        tab.go("fit")
+        expect(progress).to_contain_text(re.compile(r"Fitting .* ([4-9]|\d\d+) s"), timeout=PATIENCE_MS)
+        before = seconds_shown()
+        tab.go("map")
+        expect(tab.answer).to_contain_text("being fitted")
+        tab.page.reload()
+        expect(tab.answer).to_contain_text("being fitted")
+        assert seconds_shown() >= before  # the same fit, not a new one
+
+        tab.button("Cancel").click()
+        expect(tab.main).to_contain_text("The fit was cancelled")
+        tab.button("Fit the default model").click()
+        expect(progress).to_contain_text("Fitting")
+        assert server.interrupt() == 0
+    finally:
+        server.close()

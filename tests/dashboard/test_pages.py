@@ -1,0 +1,195 @@
+"""What pages say and do, run without a browser."""
+
+import html
+import re
+import shlex
+import time
+from collections.abc import Iterator
+
+import pytest
+from streamlit.testing.v1 import AppTest
+from typer.testing import CliRunner
+
+import stp_core as stp
+from dashboard import datasets, pickers, workspace
+from dashboard.cli import app as command_line
+from dashboard.datasets import Reading, Upload
+from stp_core.models.recipes import RECIPES
+from tests.dashboard.driving import PATIENCE_MS, ROOT
+from tests.dashboard.invented import town
+
+
+class App:
+    def __init__(self) -> None:
+        self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000).run()
+        self.space = workspace.WORKSPACES.find(self.at.session_state["workspace_id"])
+        self.settle()
+
+    def settle(self) -> "App":
+        """Run the page until no background work is left."""
+        self.at.run()
+        while self.space.busy or self.space.shown is not self.space.in_use or self.at.get("progress"):
+            time.sleep(0.1)
+            self.at.run()
+        assert not self.at.exception
+        return self
+
+    def go(self, name: str) -> "App":
+        self.at.switch_page(f"views/{name}.py")
+        return self.settle()
+
+    def widget(self, kind: str, label: str):
+        return next(widget for widget in self.at.get(kind) if widget.label == label)
+
+    def set(self, kind: str, label: str, value) -> "App":
+        self.widget(kind, label).set_value(value)
+        return self.settle()
+
+    def click(self, label: str) -> "App":
+        self.widget("button", label).click()
+        return self.settle()
+
+    def upload(self, name: str, content: bytes) -> "App":
+        self.go("data").set("button_group", "Use other data", "Your files")
+        return self.set("file_uploader", "Check-ins", (name, content, "text/csv")).click("Read the files")
+
+    @property
+    def text(self) -> str:
+        marked_up = [html.unescape(re.sub("<.*?>", "", element.proto.body)) for element in self.at.get("html")]
+        return "\n".join(marked_up + [element.value for element in (*self.at.markdown, *self.at.caption)])
+
+
+@pytest.fixture
+def app(monkeypatch) -> Iterator[App]:
+    reading = Reading(**{kind: Upload(*file) for kind, file in town().items()})
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", datasets.from_files(reading))
+    app = App()
+    yield app
+    app.space.close()
+
+
+def test_a_failed_load_says_why_and_keeps_the_data_and_model(app):
+    before = app.space.in_use
+    app.upload("notes.csv", b"user,venue\nana,park\n")
+    assert "no column that is known to hold the time" in app.text
+    assert "--column" not in app.text
+    assert app.space.in_use is before
+
+
+def test_an_ambiguous_file_is_put_right_on_the_page(app):
+    rows = "".join(f"p{i % 3},0{1 + i % 9}/02/2015 1{i % 7}:00,v{i % 4}\n" for i in range(30))
+    app.upload("visits.csv", f"pessoa,time,venue\n{rows}".encode())
+    assert app.space.loading.state == "failed"
+    app.widget("selectbox", "Person").set_value("pessoa")
+    app.widget("selectbox", "Order of dates").set_value("Day first (31/01)")
+    app.widget("selectbox", "Time zone").set_value("America/Sao_Paulo")
+    app.click("Read again")
+    assert "visits.csv holds 30 check-ins by 3 people at 4 venues, from 01 Feb 2015 to 09 Feb 2015" in app.text
+    assert app.space.in_use.dataset.data.calendar.timezone == "America/Sao_Paulo"
+
+
+def test_a_saved_model_opens_and_a_damaged_one_is_refused(app, tmp_path):
+    stp.fit(app.space.in_use.dataset.data, "own-frequency").save(tmp_path / "m.stp")
+    content = (tmp_path / "m.stp").read_bytes()
+    app.go("data").set("button_group", "Use other data", "Saved model")
+    app.set("file_uploader", "A model file", ("m.stp", content[:500], "")).click("Open the model")
+    assert "m.stp is damaged" in app.text
+    assert app.space.in_use.model.name == "routine"
+    app.set("file_uploader", "A model file", ("m.stp", content, "")).click("Open the model")
+    assert app.space.in_use.model.name == "own-frequency"
+
+
+def test_large_data_retires_the_model_and_waits_to_be_asked(app, monkeypatch):
+    monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
+    app.upload(*town(200)["checkins"]).go("map")
+    assert "routine went with the old data" in app.text
+    assert "the likeliest place" in app.click("Fit the default model").text
+
+
+def test_simulated_data_is_fitted_with_its_own_model_and_compared_with_the_truth(app):
+    app.go("data").set("button_group", "Use other data", "Simulate")
+    app.widget("number_input", "People").set_value(16)
+    app.widget("number_input", "Check-ins").set_value(6000)
+    app.click("Simulate").go("fit")
+    assert "Yes: paper settled" in app.text
+    correlations = dict(re.findall(r"\((.)\)\*\* · correlation (\S+)", app.text))
+    assert correlations.keys() == set("μβαη")
+    assert float(correlations["μ"]) > 0.8
+
+
+def test_a_bad_setting_keeps_the_model_and_a_short_fit_says_so(app):
+    before = app.space.in_use.model
+    app.go("fit").set("number_input", "Pull toward the crowd (κ)", -1.0).click("Fit")
+    assert "prior is -1.0. Give a number" in app.text
+    assert app.space.in_use.model is before
+    app.set("number_input", "Pull toward the crowd (κ)", 2.0).set("number_input", "Most steps", 2).click("Fit")
+    assert "ran out of steps" in app.text
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_pages_do_what_each_model_can(app, name):
+    app.go("fit").set("selectbox", "Model", name).click("Fit")
+    model = app.space.in_use.model
+    assert model.name == name
+    assert ("the likeliest place" in app.go("map").text) == model.predicts_venues
+    assert ("within a day" in app.text) == model.predicts_times
+    assert ("has no influence between people" in app.go("network").text) != model.has_influence
+    assert f"--model {name} " in app.go("export").at.code[0].value
+
+
+def test_the_map_says_what_the_model_says(app):
+    model = app.space.in_use.model
+    app.go("map").set("selectbox", "Person", "Person 5")
+    app.at.get("date_time_input")[0].set_value(
+        model.data.calendar.to_times(model.data.hours[600])[0].floor("h").tz_localize(None)
+    )
+    app.settle().set("selectbox", "Category", "Kind 1")
+    when = model.data.calendar.to_times(model.data.hours[600])[0].floor("h")
+    for new_only in (False, True):
+        app.set("toggle", "New to them", new_only)
+        best = model.predict_venues("Person 5", when, "Kind 1", new_only=new_only)["venue"][0]
+        assert (
+            f"{when:%d %b %Y, %H:%M}, the likeliest {'new ' * new_only}place in this category is {best} (" in app.text
+        )
+    assert "trained on this period" in app.text
+    app.at.get("date_time_input")[0].set_value(when.replace(month=8).tz_localize(None))
+    assert "trained on this period" not in app.settle().text
+    assert "no later check-in" in app.text
+
+
+def test_someone_off_the_list_is_found_by_typing(app, monkeypatch):
+    monkeypatch.setattr(pickers, "MOST_LISTED", 3)
+    data = app.space.in_use.dataset.data
+    quietest = data.users[data.user_counts.argmin()]
+    assert len(app.go("map").widget("selectbox", "Person").options) <= 4
+    app.at.selectbox[0].options.append(quietest.upper())
+    assert f"If {quietest} checks in" in app.set("selectbox", "Person", quietest.upper()).text
+    app.at.selectbox[0].options.append("nobody")
+    app.at.selectbox[0].set_value("nobody").run()
+    assert "Nothing matches “nobody”" in app.text
+    assert f"If {quietest} checks in" in app.text
+
+
+def test_the_network_counts_the_links_that_the_model_supports(app):
+    links = app.space.in_use.model.influence().query("source != target")
+    n_supported = (links["q_value"] <= 0.1).sum()
+    assert f"Of {len(links)} links, {n_supported} are well supported" in app.go("network").text
+    assert "stronger than a typical friend" in app.text
+    assert "They help" in app.text
+    assert f"{n_supported} well supported0 uncertain" in app.set("toggle", "Well supported only", True).text
+
+
+def test_the_command_shown_repeats_the_fit(app, tmp_path, monkeypatch):
+    files = town()
+    app.space.read(Reading(Upload("my town.csv", files["checkins"][1]), Upload(*files["friends"]), directed=True))
+    app.settle().go("fit").set("selectbox", "Model", "paper-tuned")
+    app.set("number_input", "Memory (h), hours", 720.0).set("number_input", "Rhythm's period (τ), hours", 12.0).click(
+        "Fit"
+    )
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my town.csv").write_bytes(files["checkins"][1])
+    (tmp_path / "friends.csv").write_bytes(files["friends"][1])
+    assert CliRunner().invoke(command_line, shlex.split(app.go("export").at.code[0].value)[1:]).exit_code == 0
+    again, model = stp.load("model.stp"), app.space.in_use.model
+    assert again.settings == model.settings
+    assert again.influence(evidence=False).equals(model.influence(evidence=False))
