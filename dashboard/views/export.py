@@ -13,6 +13,7 @@ from dashboard import state, ui
 from dashboard.commands import repeat_fit
 from dashboard.datasets import Upload, opened
 from dashboard.jobs import Job
+from dashboard.report.panel import show_report
 from dashboard.text import counted
 from stp_core.limits import MAX_UPLOAD_MB
 from stp_core.models.export import FORMATS, graphml_bytes
@@ -120,6 +121,8 @@ ui.answer(
     model.name,
     dataset.label,
 )
+with st.container(border=True):
+    show_report()
 for row in ((show_parameters, show_network), (show_predictions, show_model_file)):
     for column, show in zip(st.columns(2, border=True), row, strict=True):
         with column:
