@@ -1,14 +1,20 @@
-"""Background work on the data in use that more than one page draws on."""
+"""Background work on the data in use that several pages draw on."""
 
 import pandas as pd
 
 import stp_core as stp
 from dashboard import state
+from dashboard.jobs import Job
 from stp_core.analysis.overview import popular_venues
+from stp_core.progress import OnStep
 
 MOST_POPULAR = 3000
 # Beyond this, work that refits or simulates waits for a click.
 MOST_CHECKINS_UNASKED = 40_000
+
+
+def steps_to(job: Job) -> OnStep:
+    return lambda step: job.report(step.share, step.label)
 
 
 def popular() -> pd.DataFrame:

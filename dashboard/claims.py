@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dashboard.findings import Sentence
 from dashboard.text import percent
 from stp_core.analysis.experiments import PUBLISHED, run_experiments
 from stp_core.progress import OnStep
@@ -34,11 +35,15 @@ def peak_at_period(tables: Tables, beta: float) -> float:
 
 
 def claims(tables: Tables) -> pd.DataFrame:
-    """``Claim``, ``Published``, ``Rerun`` and whether it ``Holds``."""
+    """``Claim``, ``Published``, ``Rerun`` and whether it ``Holds``: "Yes", "Partly" or "No"."""
     when, where = by_size(tables, "when"), by_size(tables, "where")
     auc = tables["edge_auc"].groupby("checkins")["auc"].mean().iloc[-1]
     social = tables["sociality"].query("ratio == 100")
     by_window = (1 - social["new"]).groupby(social["window_hours"]).mean()
+    # Over all history the share is near 100% whatever the ratio, so only a short window tests the claim.
+    recent = tables["sociality"].query("window_hours == 3").groupby("ratio")["new"].mean()
+    rises = recent[100.0] < recent[1.0] < recent[0.01]
+    as_published = abs(by_window.loc[[3.0, 24.0]] - PUBLISHED["sociality_at_ratio_100"]).min() <= _CLOSE_SHARE
     peaks = peak_at_period(tables, 1.0), peak_at_period(tables, 0.0)
 
     def error(claim: str, sizes: pd.DataFrame, published: float) -> tuple[str, str, str, bool]:
@@ -55,8 +60,8 @@ def claims(tables: Tables) -> pd.DataFrame:
         (
             "Strong influence makes people social",
             f"{percent(PUBLISHED['sociality_at_ratio_100'])} at α/η = 100",
-            f"{percent(by_window[3.0])} over 3 hours, {percent(by_window[np.inf])} over all history",
-            by_window.max() >= PUBLISHED["sociality_at_ratio_100"] - _CLOSE_SHARE,
+            f"{percent(by_window[24.0])} looking back a day; {percent(by_window[np.inf])} over all history",
+            "Partly" if rises and not as_published else rises,
         ),
         (
             "β makes check-ins periodic",
@@ -65,4 +70,15 @@ def claims(tables: Tables) -> pd.DataFrame:
             peaks[0] > _CLEAR_PEAK > peaks[1],
         ),
     ]
-    return pd.DataFrame(rows, columns=["Claim", "Published", "Rerun", "Holds"])
+    table = pd.DataFrame(rows, columns=["Claim", "Published", "Rerun", "Holds"])
+    return table.assign(Holds=[{True: "Yes", False: "No"}.get(holds, holds) for holds in table["Holds"]])
+
+
+def answer(tables: Tables) -> Sentence:
+    holds = claims(tables)["Holds"]
+    partly = int((holds == "Partly").sum())
+    template = "{} of its claims about simulated data hold when rerun" + f", and {partly} in part" * bool(partly) + "."
+    guesses = [by_size(tables, half)["mse_of_guessing"].iloc[-1] for half in ("when", "where")]
+    if guesses[0] <= PUBLISHED["time_mse"] and guesses[1] <= PUBLISHED["alpha_mse"]:
+        template += " The errors it published, though, are no better than guessing each parameter's mean."
+    return template, f"{(holds == 'Yes').sum()} of {len(holds)}"

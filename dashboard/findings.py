@@ -17,7 +17,8 @@ Sentence = tuple[Any, ...]
 
 WEEK_HOURS = 168.0
 _WINDOWS = {1: "hour", 24: "day", 168: "week"}
-_FEWEST_VISITS_FOR_A_PEAK = 7
+_FEWEST_FOR_A_PEAK = 7
+_FEWEST_FOLLOWING = 10
 
 
 class Finding(NamedTuple):
@@ -52,7 +53,7 @@ def contents(data: Checkins, by_hour: pd.DataFrame) -> Sentence:
     first, last = (f"{time.day} {time:%b %Y}" for time in data.calendar.to_times(data.hours[[0, -1]]))
     opening = "{} checked in " + (f"on {first}" if first == last else f"from {first} to {last}")
     day, hour = divmod(int(by_hour.to_numpy().argmax()), 24)
-    if by_hour.iat[day, hour] < _FEWEST_VISITS_FOR_A_PEAK:
+    if by_hour.iat[day, hour] < _FEWEST_FOR_A_PEAK:
         return opening + ", too few times to show a busiest hour.", people
     return opening + ", most often on {}.", people, f"{WEEKDAYS[day]}s from {hour:02}:00 to {hour + 1:02}:00"
 
@@ -96,8 +97,8 @@ def rhythm(found: Periodicity) -> Sentence:
 
 
 def most_influential(influencers: pd.DataFrame) -> Sentence | None:
-    """From `influencers`; nothing if no one accounts for a whole check-in."""
-    if influencers.empty or influencers["checkins"].iloc[0] < 1:
+    """From `influencers`; nothing if no one accounts for more than a few check-ins."""
+    if influencers.empty or influencers["checkins"].iloc[0] < _FEWEST_FOLLOWING:
         return None
     others = f"{influencers['checkins'].iloc[0]:,.0f}"
     return (
@@ -115,15 +116,21 @@ def main_cause(causes: pd.DataFrame) -> Sentence:
 
 
 def week_ahead(name: str, by_hour: pd.DataFrame) -> Sentence:
-    """From `Forecast.venue`."""
-    total = by_hour["expected"].sum()
+    """From `Forecast.venue`. A peak is named only where it stands out from the noise of simulation."""
+    expected, times = by_hour["expected"].to_numpy(), by_hour["time"]
+    total, opening = expected.sum(), "{} can expect {} in the coming week"
     visits = f"about {counted(total, 'visit')}" if total >= 0.5 else "less than one visit"
-    if total < _FEWEST_VISITS_FOR_A_PEAK:
-        return "{} can expect {} in the coming week, too few to name a busiest hour.", name, visits
-    # One hour's mean is noisy, so its neighbours have a say.
-    peak = by_hour["time"].iloc[np.convolve(by_hour["expected"], [1, 2, 1], "same").argmax()]
-    when = f"{peak:%A} around {peak:%H:%M}" if isinstance(peak, pd.Timestamp) else f"around hour {peak:,.0f}"
-    return "{} can expect {} in the coming week, and should be busiest {}.", name, visits, when
+    dated = isinstance(times.iloc[0], pd.Timestamp)
+    smoothed = np.convolve(expected, [0.25, 0.5, 0.25], "same")
+    if smoothed.max() >= max(0.5, 2 * expected.mean()):
+        peak = times.iloc[smoothed.argmax()]
+        when = f"{peak:%A} around {peak:%H:%M}" if dated else f"around hour {peak:,.0f}"
+        return opening + ", and should be busiest {}.", name, visits, when
+    if dated and total >= _FEWEST_FOR_A_PEAK:
+        by_clock = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M")).sum()
+        if by_clock.max() >= 1.5 * by_clock.mean():
+            return opening + ", most of all {}.", name, visits, f"around {by_clock.idxmax()}"
+    return opening + ", with no hour that stands out.", name, visits
 
 
 def forecast_verdict(check: pd.DataFrame) -> Sentence:
@@ -147,10 +154,11 @@ def invitation_effect(effects: pd.DataFrame, n_invited: int) -> Sentence:
     if not chosen["clear"]:
         return f"The effect of inviting {these} {{}}: it lies from {span} extra visits.", "cannot be told from zero"
     size = f"{abs(chosen['extra']):.1f} {'extra' if chosen['extra'] > 0 else 'fewer'} visits"
-    rivals = []
-    for group in ("random", "most active"):
+    rivals: dict[str, list[str]] = {}
+    for group, whom in {"random": "people picked at random", "most active": "the most active"}.items():
         rival = by_group.loc[group]
-        lead = "more than" if chosen["low"] > rival["high"] else "fewer than" if chosen["high"] < rival["low"] else ""
-        whom = "people picked at random" if group == "random" else "the most active"
-        rivals.append(f"{lead or 'not clearly different from'} {whom} ({rival['extra']:.1f})")
-    return f"Inviting {these} should bring {{}} in the following week: {rivals[0]}, and {rivals[1]}.", size
+        ahead, behind = chosen["low"] > rival["high"], chosen["high"] < rival["low"]
+        relation = "more than" if ahead else "fewer than" if behind else "not clearly different from"
+        rivals.setdefault(relation, []).append(f"{whom} ({rival['extra']:.1f})")
+    compared = ", but ".join(f"{relation} {' or '.join(groups)}" for relation, groups in rivals.items())
+    return f"Inviting {these} should bring {{}} in the following week: {compared}.", size

@@ -1,16 +1,18 @@
 """An evaluation in words and in one table, for its page and for the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import pandas as pd
 
 from dashboard.findings import Sentence, joined
-from dashboard.text import percent
+from dashboard.text import counted, percent
+from stp_core.analysis.evaluation import Evaluation
+from stp_core.models.recipes import RECIPES
 
 OWN_MODELS = ("routine", "paper-tuned", "paper")
-SIMULATED = "This data is simulated, so these scores are no evidence of accuracy on real people."
-INTERVALS = "Bands and whiskers are 95% intervals, from resampling people."
+SIMULATED = "This data is simulated, so the scores are no evidence of accuracy on real people."
+INTERVALS = "Shading shows 95% intervals, from resampling people. Dashed lines are simple baselines."
 REFITTED = "For the test, each model was refitted to the earlier check-ins with its default settings."
 _WELL_CALIBRATED = 0.03
 _FEWEST_TO_JUDGE = 100
@@ -102,8 +104,8 @@ def answer(table: pd.DataFrame, task: str, lead: str) -> Sentence:
     score = WITHIN_SIX if task == "time" else FIRST_GUESS
     ranked = ranking(table, task, score)
     template = {
-        "venue": "{} names the right venue at the first guess for {} of unseen check-ins.",
-        "venue_given_category": "Told the category, {} names the right venue at the first guess {} of the time.",
+        "venue": "{} guesses the right venue for {} of unseen check-ins.",
+        "venue_given_category": "Told the category, {} guesses the right venue {} of the time.",
         "time": "{} puts the next check-in within 6 hours of the truth {} of the time.",
     }[task]
     return joined((template, lead, percent(ranked.at[lead, "value"])), _against_baseline(ranked, lead, score))
@@ -130,6 +132,19 @@ def baseline_wins(table: pd.DataFrame, task: str, lead: str) -> list[str]:
     return lines
 
 
+def cautions(result: Evaluation, simulated: bool) -> list[str]:
+    """What a reader must know before believing any score."""
+    tables = (result.venue_predictions, result.time_predictions)
+    n_tested = max((rows.groupby(["model", "task"]).size().max() for rows in tables if len(rows)), default=0)
+    few = f"Only {counted(n_tested, 'check-in')} could be tested, so the scores are mostly luck."
+    return [SIMULATED] * simulated + [few] * bool(n_tested < _FEWEST_TO_JUDGE)
+
+
+def descriptions(names: Iterable[str]) -> pd.DataFrame:
+    rows = [(name, "STP" if name in OWN_MODELS else "Baseline", RECIPES[name].summary) for name in names]
+    return pd.DataFrame(rows, columns=["Model", "Kind", "How it predicts"])
+
+
 def scoreboard(table: pd.DataFrame, task: str) -> pd.DataFrame:
     """A row of text for each model, the likeliest first."""
     columns = {score.label: ranking(table, task, score)["value"].map(score.shown) for score in scores_of(task)}
@@ -144,13 +159,13 @@ def calibration_answer(bins: pd.DataFrame, task: str, lead: str) -> Sentence:
     bins = bins[bins["model"] == lead]
     n = bins["count"].sum()
     if n < _FEWEST_TO_JUDGE:
-        return "With {} test check-ins, there are too few to say whether the probabilities hold.", f"{n:,}"
+        return "With {}, it cannot be said whether the chances hold.", f"only {counted(n, 'test check-in')}"
     said, seen = ((bins[column] * bins["count"]).sum() / n for column in ("predicted", "observed"))
     miss = ((bins["predicted"] - bins["observed"]).abs() * bins["count"]).sum() / n
-    verdict = "well calibrated" if miss <= _WELL_CALIBRATED else f"off by {100 * miss:.0f} points on average"
+    verdict = "well calibrated" if miss <= _WELL_CALIBRATED else f"typically {100 * miss:.0f} points off"
     claim = "another check-in within 24 hours a {} chance, and one comes {} of the time."
     claim = claim if task == "time" else "its first guess a {} chance, and is right {} of the time."
-    return "The probabilities of {} are {}: it gives " + claim, lead, verdict, percent(said), percent(seen)
+    return "The chances that {} gives are {}. On average it gives " + claim, lead, verdict, percent(said), percent(seen)
 
 
 def residuals_answer(table: pd.DataFrame, lead: str) -> Sentence:

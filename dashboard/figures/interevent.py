@@ -36,10 +36,9 @@ def histogram(
     ]
     if simulated is not None:
         shares = simulated["share"].where(simulated["share"] > 0) if log_scale else simulated["share"]
-        line = {"color": colour, "width": 2}
-        traces.append(
-            go.Scatter(x=middles, y=shares, name="Simulated by the model", mode="lines", line=line, hovertemplate=hover)
-        )
+        # On a log scale an empty bin breaks the line, and a lone point needs a marker to show.
+        look = {"mode": "lines+markers", "line": {"color": colour, "width": 2}, "marker_size": 2.5}
+        traces.append(go.Scatter(x=middles, y=shares, name="Simulated by the model", hovertemplate=hover, **look))
 
     marks = np.arange(1, min(most_hours // period_hours, 60) + 1) * period_hours / unit_hours
     dotted = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1, "dash": "dot"}}
@@ -50,6 +49,10 @@ def histogram(
     return figure(
         *traces, height=height, bargap=0.08, xaxis=gaps, yaxis=shares_axis, shapes=shapes, legend_font_color=INK
     )
+
+
+def marks_note(period_hours: float) -> str:
+    return f"Dotted lines mark every {period_hours:g} hours, and “longer” means over {period_hours / 2:g} hours."
 
 
 def _share_axis(shares: pd.Series, log_scale: bool) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pydeck as pdk
 
 from dashboard.figures import maps
 from dashboard.text import counted, venue_names
-from dashboard.theme import BLUE, RAMP, figure
+from dashboard.theme import BLUE, MUTED, RAMP, figure
 
 _LABELLED_VENUES = 4
 
@@ -22,15 +22,21 @@ def week_heatmap(by_hour: pd.DataFrame, dated: bool, height: int = 300) -> go.Fi
         colorscale=RAMP,
         xgap=1,
         ygap=1,
-        colorbar={"title": {"text": "Check-ins", "side": "right"}, "thickness": 10, "outlinewidth": 0},
+        colorbar={
+            "title": {"text": "Check-ins", "side": "right", "font": {"size": 13, "color": MUTED}},
+            "thickness": 10,
+            "outlinewidth": 0,
+        },
         hovertemplate="%{y}hour %{x}: %{z:,} check-ins<extra></extra>",
     )
+    if by_hour.to_numpy().max() < 6:
+        cells.colorbar.dtick = 1
     hours = {"title": "Hour of day" if dated else "Hour of day, counted from hour 0", "dtick": 3, "showline": False}
     return figure(cells, height=height, xaxis=hours, yaxis={"autorange": "reversed", "showgrid": False})
 
 
 def _radius_pixels(checkins: pd.Series) -> pd.Series:
-    return 1.5 + (9 if len(checkins) > 500 else 11) * np.sqrt(checkins / checkins.max())
+    return 1.5 + 8 * np.sqrt(checkins / checkins.max())
 
 
 def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.theme import FAINT, INK, translucent
+from dashboard.theme import INK, translucent
 
 SHARE_AXIS = {"tickformat": ".0%", "rangemode": "tozero"}
 
@@ -26,7 +26,7 @@ def band(x: Any, low: Any, high: Any, colour: str, opacity: float = 0.15, **look
 
 
 def diagonal(top: float) -> go.Scatter:
-    line = {"color": FAINT, "dash": "dash", "width": 1.5}
+    line = {"color": INK, "width": 0.8}
     return go.Scatter(x=[0, top], y=[0, top], mode="lines", line=line, hoverinfo="skip", showlegend=False)
 
 

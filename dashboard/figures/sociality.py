@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from dashboard.figures.parts import SHARE_AXIS, boxes
 from dashboard.findings import window_name
 from dashboard.text import counted, percent
-from dashboard.theme import CAUSE_COLOURS, GREY, figure
+from dashboard.theme import CAUSE_COLOURS, GREY, INK, figure
 from stp_core.models import causes
 
 # With fewer, a person's shares are mostly 0% or 100%.
@@ -25,7 +25,7 @@ def regulars(by_user: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     rows = by_user[by_user["checkins"] >= _FEWEST_CHECKINS]
     n_people = len(rows) // by_user["window_hours"].nunique()
     who = f"the {counted(n_people, 'person', 'people')} with {_FEWEST_CHECKINS} or more check-ins"
-    caption = f"For {who if n_people else 'everyone'}. A box holds the middle half of them, and its whiskers 9 in 10."
+    caption = f"For {who if n_people else 'everyone'}. Boxes hold half of them, whiskers 9 in 10."
     return rows if n_people else by_user, caption
 
 
@@ -42,15 +42,17 @@ def spread_over_people(by_user: pd.DataFrame, has_friends: bool, height: int = 4
     )
 
 
-def pooled_shares(shares: pd.DataFrame, has_friends: bool, height: int = 400) -> go.Figure:
-    """From `pooled`."""
+def pooled_shares(shares: pd.DataFrame, has_friends: bool, chosen_hours: float, height: int = 400) -> go.Figure:
+    """From `pooled`, with one window picked out."""
+    opacities = [1 if hours == chosen_hours else 0.4 for hours in shares.index]
     bars = [
         go.Bar(
             x=shares[kind],
             y=[f"{window_name(hours)} " for hours in shares.index],
             orientation="h",
             name=name,
-            marker_color=colour,
+            marker={"color": colour, "opacity": opacities},
+            textfont_color=["white" if opacity == 1 else INK for opacity in opacities],
             text=[percent(share) if share >= 0.1 else "" for share in shares[kind]],
             textposition="inside",
             insidetextanchor="middle",
@@ -59,6 +61,6 @@ def pooled_shares(shares: pd.DataFrame, has_friends: bool, height: int = 400) ->
         )
         for kind, (name, colour) in kinds(has_friends).items()
     ]
-    axis = {**SHARE_AXIS, "title": "Share of all check-ins", "range": [0, 1]}
+    axis = {**SHARE_AXIS, "title": "Share of all check-ins", "range": [0, 1.001], "dtick": 0.25}
     windows = {"autorange": "reversed", "showgrid": False}
     return figure(*bars, height=height, barmode="stack", bargap=0.35, xaxis=axis, yaxis=windows)

@@ -70,14 +70,15 @@ def render(
         report(done / len(makers))
         body.append(make())
     if isinstance(evaluation, str):
-        evaluated, notes = [], [evaluation]
+        evaluated, notes, cautions = [], [evaluation], [verdicts.SIMULATED] * data.simulated
     else:
         body += sections.trust(evaluation, model.name, len(data.categories) > 1)
         evaluated, notes = list(evaluation.settings), [*evaluation.notes, verdicts.REFITTED]
+        cautions = verdicts.cautions(evaluation, data.simulated)
     body += [sections.settings(model, evaluated), sections.caveats(model, notes, pseudonyms)]
     return html.page(
         "Check-ins" if pseudonyms else title,
-        html.note(verdicts.SIMULATED, "warning") if data.simulated else "",
+        *(html.note(caution, "warning") for caution in cautions),
         html.sentence(findings.contents(data, by_hour)),
         html.numbers(findings.headline(headline_counts(data))),
         html.section("Findings", html.bullets(found for section in body for found in section.findings)),

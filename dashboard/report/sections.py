@@ -91,7 +91,7 @@ def rhythm(model: stp.Model) -> Section:
         caption = "Gaps between a person's check-ins" + " in one category" * (len(model.data.categories) > 1)
         parts += [
             html.picture(caption, interevent.histogram(real, period_hours, True, drawn, MODEL_COLOURS[model.name])),
-            html.note(f"Dotted lines mark every {period_hours:g} hours; “longer” means over {period_hours / 2:g}."),
+            html.note(interevent.marks_note(period_hours)),
         ]
     return Section(html.section("Is there a rhythm?", *parts), (found,))
 
@@ -125,7 +125,7 @@ def trust(result: stp.Evaluation, name: str, has_categories: bool) -> list[Secti
                 odds = evaluation.calibration(bins, 360).update_layout(showlegend=True)
                 event = "again within 24 hours" if task == "time" else "this is the venue"
                 pictures.append(html.picture(f"Calibration of “{event}”", odds))
-            parts += [html.row(*pictures), html.note(f"{verdicts.INTERVALS} Dashed lines are simple baselines.")]
+            parts += [html.row(*pictures), html.note(verdicts.INTERVALS)]
         parts.append(html.table(verdicts.scoreboard(scores, task)))
         parts += [html.note(verdicts.GLOSSARY[task])] if task in verdicts.GLOSSARY else []
         if wins := verdicts.baseline_wins(scores, task, name):
@@ -164,7 +164,7 @@ def caveats(model: stp.Model, evaluation_notes: list[str], pseudonyms: bool) -> 
     lines.append("Check-ins are the visits that people chose to record, which need not be all or typical ones.")
     if pseudonyms:
         lines += [
-            "User ids are replaced by pseudonyms. That is not anonymity: venues and places can still point to a person.",
+            "User ids are replaced by pseudonyms. That is not anonymity: a place can still point to a person.",
             f"Reading dropped {counted(len(data.dropped), 'row')}. Notes that could quote the file are left out.",
             *whole_set_notes(data),  # these hold only counts and dates
         ]

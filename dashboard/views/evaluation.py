@@ -29,7 +29,6 @@ def choose_settings() -> tuple[tuple[str, ...], float | None]:
             width=300,
         )
         st.form_submit_button("Use these")
-        ui.bullets(f"{name}. {recipe.summary}" for name, recipe in RECIPES.items())
     return tuple(name for name in RECIPES if name in names), days
 
 
@@ -57,13 +56,15 @@ def show_task(task: str, metric: str, score: verdicts.Score) -> None:
         ui.chart(figures.curves(verdicts.curves(table, task, metric), 320))
     with right:
         ui.chart(figures.standings(verdicts.ranking(table, task, score), score, 320))
-    ui.note(f"{verdicts.INTERVALS} Dashed lines are simple baselines.")
+    ui.note(verdicts.INTERVALS)
     if wins := verdicts.baseline_wins(table, task, lead(task)):
         st.subheader("Where a simple baseline wins")
         ui.bullets(wins)
     st.subheader("All the scores")
     st.dataframe(verdicts.scoreboard(table, task), hide_index=True)
     ui.note(verdicts.GLOSSARY["time" if task == "time" else "venue"])
+    with st.expander("What each model is"):
+        st.dataframe(verdicts.descriptions(table.loc[table["task"] == task, "model"].unique()), hide_index=True)
 
 
 def show_where() -> None:
@@ -91,7 +92,7 @@ def show_when() -> None:
     show_curves("time", {"users_within_hours": "People whose mean error is under a threshold"})
 
 
-def show_odds() -> None:
+def show_odds(result: stp.Evaluation) -> None:
     bins = {task: rows for task, rows in result.calibration.groupby("task") if task != "venue_given_category"}
     with headline:
         task = "venue" if "venue" in bins else "time"
@@ -119,42 +120,41 @@ def show_odds() -> None:
 
 
 def evaluate(job: Job) -> stp.Evaluation:
-    return stp.evaluate_in_detail(data, names, test_days, progress=lambda step: job.report(step.share, step.label))
+    return stp.evaluate_in_detail(data, names, test_days, progress=analyses.steps_to(job))
 
 
-headline, body = st.container(gap="xsmall"), st.container()
-names, test_days = choose_settings()
-with body:
-    if not names:
-        ui.answer("Choose at least one model below.")
-        st.stop()
-    result = state.background(
-        "Evaluating", evaluate, (names, test_days), of="data", button=analyses.button_if_large("Evaluate")
-    )
-    if result is None or result.table.empty:
-        with headline:
-            ui.answer(
-                "To find out, each model is fitted to the early check-ins and then asked about the later ones, which it has not seen."
-            )
-            ui.note(
-                " ".join(result.notes)
-                if result
-                else "Our models are set beside simple baselines, such as “the person's most visited venue”."
-            )
-        st.stop()
-    table, tasks = result.table, set(result.table["task"])
+def show_result(result: stp.Evaluation) -> None:
     views = {WHERE: show_where} if "venue" in tasks else {}
     views |= {WHEN: show_when} if "time" in tasks else {}
-    views[ODDS] = show_odds
-    views[
-        ui.view_switch("What to judge", list(views), state.kept(f"evaluation view {list(views)}", next(iter(views))))
-    ]()
+    views[ODDS] = lambda: show_odds(result)
+    key = state.kept(f"evaluation view of {list(views)}", next(iter(views)))
+    views[ui.view_switch("What to judge", list(views), key)]()
+    with headline:
+        for caution in state.remember(
+            ("cautions", names, test_days), lambda: verdicts.cautions(result, data.simulated), of="data"
+        ):
+            ui.note(caution)
     ui.note("{}", " ".join([*result.notes, verdicts.REFITTED]))
     with st.container(horizontal=True):
         ui.download_csv("Scores", "scores.csv", table)
         for kind, predictions in {"venue": result.venue_predictions, "time": result.time_predictions}.items():
             if len(predictions):
                 ui.download_csv(f"Each {kind} prediction, beside the truth", f"{kind}_predictions.csv", predictions)
-if data.simulated:
-    with headline:
-        ui.note(verdicts.SIMULATED)
+
+
+headline, body = st.container(gap="xsmall"), st.container()
+names, test_days = choose_settings()
+with body:
+    button = analyses.button_if_large("Evaluate")
+    found = state.background("Evaluating", evaluate, (names, test_days), of="data", button=button) if names else None
+    if found and len(found.table):
+        table, tasks = found.table, set(found.table["task"])
+        show_result(found)
+    elif found or not names:
+        with headline:
+            ui.answer("Nothing was scored. " + ("Choose at least one model below." if not found else found.notes[-1]))
+    else:
+        with headline:
+            ui.answer("To find out, models are fitted to the early check-ins and then asked about the later ones.")
+        ui.note("Ours stand beside simple baselines, which a model has to beat to be worth its trouble:")
+        st.dataframe(verdicts.descriptions(names), hide_index=True, height="content")

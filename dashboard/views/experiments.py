@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import claims, state, ui
+from dashboard import analyses, claims, state, ui
 from dashboard.figures import experiments as figures
 from dashboard.figures.interevent import histogram
 from dashboard.jobs import Job
@@ -13,6 +13,7 @@ from dashboard.jobs import Job
 PERIOD_HOURS = 12
 HALVES = {"when": "timing (μ, β)", "where": "influence (α)"}
 QUICK, FULL = "Quick", "Full"
+PREMISE = "The paper simulates people whose habits and friends are known, and asks whether a fit finds them again."
 
 
 def show_row(pictures: Mapping[str, go.Figure]) -> None:
@@ -37,7 +38,9 @@ def show_network() -> None:
             "More data finds more": figures.edge_auc(tables["edge_auc"]),
         }
     )
-    ui.note("The model is not told who is friends with whom. The grey lines are what guessing would give.")
+    ui.note(
+        "The model is not told who is friends with whom. The diagonal and the dotted line are what guessing would give."
+    )
 
 
 def show_sociality() -> None:
@@ -49,7 +52,8 @@ def show_sociality() -> None:
         }
     )
     ui.note(
-        "With only 32 venues, nearly every check-in is at a known place over all history, whatever the influence. A short window shows the effect."
+        "With only 32 venues, nearly every check-in is at a known place over all history, whatever the influence. "
+        "A shorter window shows the rise that the paper describes, though not its 80%."
     )
 
 
@@ -61,30 +65,16 @@ def show_rhythm() -> None:
 
 
 def run(job: Job) -> claims.Tables:
-    return claims.experiments(size == QUICK, lambda step: job.report(step.share, step.label))
+    return claims.experiments(size == QUICK, analyses.steps_to(job))
 
 
 size = ui.view_switch("How thorough", [QUICK, FULL], state.kept("experiments", QUICK))
 headline = st.container(gap="xsmall")
 tables = state.background("Rerunning the experiments", run, size, of="data") or {}
 with headline:
-    if tables:
-        verdicts = claims.claims(tables)
-        worst = claims.by_size(tables, "when")["mse_of_guessing"].iloc[-1] < claims.PUBLISHED["time_mse"]
-        worst &= claims.by_size(tables, "where")["mse_of_guessing"].iloc[-1] < claims.PUBLISHED["alpha_mse"]
-        caveat = " The errors it published, though, are no better than guessing each parameter's mean." * bool(worst)
-        ui.answer(
-            "{} of its claims about simulated data hold when rerun." + caveat,
-            f"{verdicts['Holds'].sum()} of {len(verdicts)}",
-        )
-    else:
-        ui.answer(
-            "The paper simulates people whose habits and friendships are known, and asks whether a fit finds them again."
-        )
-    seeds = "one seed" if size == QUICK else "three seeds and more points"
-    ui.note(
-        f"In the paper's set-up, not on your data: 64 people, 32 venues, 16,000 check-ins, five kinds of network; {seeds}."
-    )
+    ui.answer(*claims.answer(tables) if tables else (PREMISE,))
+    seeds = "one seed" if size == QUICK else "three seeds"
+    ui.note(f"The paper's set-up, not your data: 64 people, 32 venues, 16,000 check-ins, five networks, {seeds}.")
 if not tables:
     st.stop()
 
@@ -95,12 +85,7 @@ views = {
     "Sociality": show_sociality,
     "Rhythm": show_rhythm,
 }
-st.dataframe(
-    verdicts.assign(Holds=verdicts["Holds"].map({True: "Yes", False: "No"})),
-    hide_index=True,
-    row_height=28,
-    height="content",
-)
+st.dataframe(claims.claims(tables), hide_index=True, row_height=28, height="content")
 view = st.segmented_control(
     "Experiment", list(views), key=state.kept("experiment", "More data"), required=True, label_visibility="collapsed"
 )

@@ -8,7 +8,7 @@ import streamlit as st
 import stp_core as stp
 from dashboard import analyses, findings, pickers, state, ui
 from dashboard.figures import interevent as figures
-from dashboard.text import category_name, counted, duration
+from dashboard.text import category_name, counted, duration, percent
 from dashboard.theme import BLUE, MODEL_COLOURS
 from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
 from stp_core.analysis.overview import gap_histogram, periodicity
@@ -55,6 +55,15 @@ def simulate_gaps() -> pd.DataFrame | None:
     )
 
 
+def show_gaps(hours: np.ndarray, category: int) -> None:
+    ui.chart(picture(hours, category, BINS[span_hours]))
+    outages = " Gaps that touch an outage are left out." * bool(data.outages)
+    ui.note(
+        f"{counted(len(hours), 'gap')}, with a median of {duration(np.median(hours))}; "
+        f"{percent((hours > span_hours).mean())} run off the right. {figures.marks_note(period_hours)}{outages}"
+    )
+
+
 def show_each_category(gaps: pd.DataFrame) -> None:
     st.subheader("Category by category")
     first = 0
@@ -72,7 +81,10 @@ def show_each_category(gaps: pd.DataFrame) -> None:
         with columns[position % GRID_COLUMNS], st.container(gap="xsmall"):
             hours = chosen_gaps(gaps, category)
             ui.paragraph("{} · " + counted(len(hours), "gap"), named(category))
-            ui.chart(figures.small(picture(hours, category, BINS[span_hours] // 2)), key=f"gaps {category}")
+            if (hours <= span_hours).any():
+                ui.chart(figures.small(picture(hours, category, BINS[span_hours] // 2)), key=f"gaps {category}")
+            elif len(hours):
+                ui.note(f"All are over {span}.")
 
 
 headline = st.container()
@@ -92,7 +104,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             same_category = st.toggle(
                 "Within a category",
                 key=state.kept("gap same category", True),
-                help="Measure from the person's last check-in in the same category, as the paper does. Off: from their last anywhere.",
+                help="From the person's last check-in in the same category, as in the paper. Off: from their last.",
             )
 
 gaps = analyses.gaps(same_category)
@@ -105,14 +117,7 @@ main = st.container()
 simulated = simulate_gaps()
 with main:
     if len(hours):
-        ui.chart(picture(hours, category, BINS[span_hours]))
-        beyond = int((hours > span_hours).sum())
-        ui.note(
-            f"{counted(len(hours), 'gap')}, half of them under {duration(np.median(hours)).removeprefix('under ')}; {beyond:,} run off the right. "
-            f"Dotted lines mark every {period_hours:g} hours; “longer” means over {period_hours / 2:g}."
-            + " Gaps that touch an outage are left out."
-            * bool(data.outages)
-        )
+        show_gaps(hours, category)
     else:
         st.info("A gap takes two check-ins by one person, and this choice has none. Choose another person or category.")
 if has_categories:

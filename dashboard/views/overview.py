@@ -1,5 +1,6 @@
 """Overview: what is in the data, and a few findings that lead to their pages."""
 
+import pandas as pd
 import streamlit as st
 
 from dashboard import analyses, findings, state, ui
@@ -11,14 +12,14 @@ from stp_core.analysis.network import influencers, links_between
 from stp_core.analysis.overview import headline_counts, hour_by_weekday, periodicity
 from stp_core.analysis.sociality import pooled
 
-HEIGHT = 270
+HEIGHT = 315
 
 data, model, popular = state.need_data(), state.in_use().model, analyses.popular()
 
 
 def show_where() -> None:
     if placed(popular).empty:
-        ui.note("The most visited venues. The data has no coordinates, so there is no map.")
+        ui.note("Where: the most visited venues. With no coordinates, there is no map.")
         ui.chart(popularity(popular.head(8), height=HEIGHT))
         return
     some = f"The {len(popular):,} most visited venues" if len(popular) < len(data.venues) else "Venues"
@@ -33,9 +34,9 @@ def show_where() -> None:
 def of_the_model() -> Finding:
     if model is None:
         return Finding(("A fitted model adds {} people go where they do, and who follows whom.", "why"), "fit", "Fit")
-    if model.has_influence:
-        if leader := findings.most_influential(influencers(links_between(model.influence(evidence=False)))):
-            return Finding(leader, "network", "Network")
+    leaders = influencers(links_between(model.influence(evidence=False))) if model.has_influence else pd.DataFrame()
+    if leader := findings.most_influential(leaders):
+        return Finding(leader, "network", "Network")
     return Finding(findings.main_cause(model.causes()), "fit", "Fit")
 
 
@@ -67,11 +68,7 @@ where, when = st.columns(2)
 with where, st.container(gap="xsmall"):
     show_where()
 with when, st.container(gap="xsmall"):
-    ui.note(
-        "When: check-ins by weekday and hour"
-        if data.calendar.dated
-        else "When: the data has no calendar, so days are counted in sevens"
-    )
+    ui.note("When: " + ("by weekday and hour" if data.calendar.dated else "in weeks from hour 0, for want of dates"))
     ui.chart(figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
 
 finders = (

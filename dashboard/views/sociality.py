@@ -34,7 +34,7 @@ with left:
     ui.chart(boxes)
     ui.note(caption)
 with right:
-    ui.chart(figures.pooled_shares(shares, has_friends, HEIGHT).update_layout(showlegend=False))
+    ui.chart(figures.pooled_shares(shares, has_friends, st.session_state[key], HEIGHT).update_layout(showlegend=False))
     ui.note("All check-ins together, so active people weigh more.")
 
 if has_friends:

@@ -27,13 +27,28 @@ def show_popular(chosen: str | None) -> None:
     )
 
 
+def show_forecast(forecast: stp.Forecast) -> None:
+    ahead, past = forecast.venue(venue), last_week_at(data, venue)
+    with headline:
+        ui.answer(*findings.week_ahead(venue_names(data.venues.loc[[venue]])[0], ahead))
+    ui.chart(figures.week_ahead(ahead, past, MODEL_COLOURS[model.name]))
+    ui.note(
+        f"The data's last week had {counted(past['visits'].sum(), 'visit')}. The week after it was simulated "
+        f"{forecast.runs} times; the band shows the play of chance, not doubt about the model."
+    )
+    if forecast.is_sample:
+        people = counted(len(forecast.users), "person", "people")
+        st.info(f"This is a sample: only the {people} closest to this venue were simulated, so it may be too low.")
+
+
 def show_visitors(forecast: stp.Forecast) -> None:
     st.subheader("Likeliest visitors")
     visitors = forecast.visitors(venue).head(LISTED)
     if visitors.empty:
         ui.note(f"Nobody came in any of the {forecast.runs} simulated weeks.")
     else:
-        ui.chart(figures.people(visitors["user"], visitors["probability"], "Chance of coming in the week", shares=True))
+        title = "Simulated weeks in which they come"
+        ui.chart(figures.people(visitors["user"], visitors["probability"], title, shares=True))
 
 
 def show_check() -> None:
@@ -44,21 +59,22 @@ def show_check() -> None:
         return
 
     def work(job: Job) -> pd.DataFrame:
-        return stp.check_forecast(
-            data, model, weeks, CHECKED_VENUES, RUNS, lambda step: job.report(step.share, step.label)
-        )
+        return stp.check_forecast(data, model, weeks, CHECKED_VENUES, RUNS, analyses.steps_to(job))
 
     check = state.background("Checking forecasts", work, button=analyses.button_if_large("Check the forecasts"))
     if check is not None:
-        ui.paragraph(*findings.forecast_verdict(check))
+        verdict = findings.forecast_verdict(check)
+        with beside_picker:
+            ui.note("Tested against “the same hour in past weeks”. " + verdict[0], *verdict[1:])
+        ui.paragraph(*verdict)
         for column, (_, row) in zip(st.columns(2, gap="medium"), check.iterrows(), strict=True):
             with column:
                 ui.chart(figures.forecast_errors(row, MODEL_COLOURS[model.name]), key=f"errors by {row['period']}")
+    simulated = " This data is simulated, so the result is no evidence about real places." * data.simulated
     ui.note(
-        f"The model is refitted without the last {'week' if weeks == 1 else f'{weeks} weeks'}, and forecasts that time for the busiest venues "
-        f"(up to {CHECKED_VENUES}). Its rival is the mean of the same hour in the {PAST_WEEKS} weeks before. The miss is a root mean square."
-        + " This data is simulated, so the result is no evidence about real places."
-        * data.simulated
+        f"The model is refitted without the last {counted(7 * weeks, 'day')}, and forecasts them for the busiest "
+        f"venues (up to {CHECKED_VENUES}). Its rival is the mean of the same hour in the {PAST_WEEKS} weeks before. "
+        f"The miss is a root mean square.{simulated}"
     )
 
 
@@ -71,29 +87,18 @@ if not (fitted and fitted.predicts_venues and fitted.predicts_times):
 model = state.need_model("venues", "times")
 
 headline = st.container()
-with st.container(width=380):
+picker, beside_picker = st.columns([2, 3], vertical_alignment="bottom")
+with picker:
     venue = pickers.pick_venue("venue", popular["venue"].iloc[0])
 around = venue if len(data) > MOST_HISTORY else None
 forecast = state.background(
-    "Simulating the coming week",
-    lambda job: stp.forecast(model, runs=RUNS, around=around, progress=lambda step: job.report(step.share, step.label)),
-    around,
+    "Forecasting", lambda job: stp.forecast(model, runs=RUNS, around=around, progress=analyses.steps_to(job)), around
 )
-with headline:
-    ui.answer(
-        *findings.busiest_venue(popular)
-        if forecast is None
-        else findings.week_ahead(venue_names(data.venues.loc[[venue]])[0], forecast.venue(venue))
-    )
-if forecast is not None:
-    ui.chart(figures.week_ahead(forecast.venue(venue), last_week_at(data, venue), MODEL_COLOURS[model.name]))
-    ui.note(
-        f"The week after the data ends, simulated {forecast.runs} times. The band shows chance, not doubt about the model."
-    )
-    if forecast.is_sample:
-        st.info(
-            f"This is a sample: only the {counted(len(forecast.users), 'person', 'people')} closest to this venue were simulated, so the forecast may be too low."
-        )
+if forecast is None:
+    with headline:
+        ui.answer(*findings.busiest_venue(popular))
+else:
+    show_forecast(forecast)
 
 left, right = st.columns(2, gap="medium")
 with left:

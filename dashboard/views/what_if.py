@@ -11,7 +11,7 @@ from dashboard.jobs import Job
 from dashboard.text import counted, person
 from stp_core.simulation.forecast import MOST_HISTORY
 
-RUNS, MOST_GUESTS = 40, 20
+RUNS, MOST_GUESTS, HEIGHT = 40, 20, 310
 SUGGESTED, OWN_CHOICE = "Suggested", "My choice"
 
 data, model = state.need_data(), state.need_model("venues", "times")
@@ -48,20 +48,25 @@ def suggest() -> pd.DataFrame | None:
 
 def simulate(guests: list[str]) -> pd.DataFrame | None:
     def work(job: Job) -> pd.DataFrame:
-        return stp.what_if(model, venue, guests, runs=RUNS, progress=lambda step: job.report(step.share, step.label))
+        return stp.what_if(model, venue, guests, runs=RUNS, progress=analyses.steps_to(job))
 
     return state.background("Trying the invitation", work, (venue, frozenset(guests)))
 
 
 def show_effects(effects: pd.DataFrame) -> None:
     st.subheader("What the invitation adds")
-    ui.chart(figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", 290))
+    ui.chart(figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT))
+    sample = " The data is large, so only the people closest to the venue were simulated." * (len(data) > MOST_HISTORY)
     ui.note(
-        f"On top of about {counted(effects['without'].iloc[0], 'visit')} with no invitation, and not counting the invited "
-        f"visits themselves. Whiskers are 95% intervals for the noise of {RUNS} simulated weeks."
-        + " The data is large, so only the people closest to the venue were simulated."
-        * (len(data) > MOST_HISTORY)
+        f"On top of about {counted(effects['without'].iloc[0], 'visit')} with no invitation, and not counting the "
+        f"invited visits themselves. Whiskers are 95% intervals for the noise of {RUNS} simulated weeks.{sample}"
     )
+
+
+def show_suggested(shown: pd.DataFrame) -> None:
+    st.subheader("Suggested guests")
+    height = max(HEIGHT, 22 * len(shown) + 70)
+    ui.chart(figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height))
 
 
 headline = st.container()
@@ -79,7 +84,7 @@ with whom:
             "How many",
             1,
             max(2, min(MOST_GUESTS, len(data.users))),
-            key=state.kept("guest count", min(5, len(data.users))),
+            key=state.kept("guest count", min(5, (len(data.users) + 1) // 2)),
         )
 
 left, right = st.columns([3, 2], gap="medium")
@@ -88,16 +93,7 @@ with right:
     if source == SUGGESTED:
         guests = [] if suggested is None else list(suggested["user"].head(n_guests))
     if suggested is not None:
-        st.subheader("Suggested guests")
-        shown = suggested.head(len(guests) if source == SUGGESTED else 8)
-        ui.chart(
-            figures.people(
-                shown["user"],
-                shown["score"],
-                "Pull: visits they prompt directly",
-                height=max(290, 22 * len(shown) + 70),
-            )
-        )
+        show_suggested(suggested.head(len(guests) if source == SUGGESTED else 8))
 with left:
     effects = simulate(guests) if guests else None
     if effects is not None:
@@ -110,6 +106,6 @@ with headline:
     else:
         ui.answer("Choose the people to invite, to see how many more visits would follow theirs.")
 ui.note(
-    f"The guests visit as the data ends, at {data.calendar.label(np.floor(data.end_hours) + 1)}. The model takes following "
-    "in time for influence, and association is not proof of cause: try an invitation for real before relying on it."
+    f"The guests visit just after the data ends ({data.calendar.label(np.floor(data.end_hours) + 1)}). The model reads "
+    "following in time as influence, and association is not proof of cause: try an invitation before relying on it."
 )
