@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from math import inf
+from math import ceil, inf
 from typing import Literal
 
 from stp_core.engine.shapes import Shape
@@ -21,18 +21,16 @@ class Match(IntEnum):
     """Which of their check-ins a venue cue counts."""
 
     ALL = 0
-    SAME_PHASE = 1  # at about this time of the period
-    AFTER_SAME_VENUE = 2  # that followed the venue the user was last at
-    AFTER_SAME_TWO = 3  # that followed the user's last two venues
-    AFTER_SAME_CATEGORY = 4  # that followed the kind of place the user was last at
-    AFTER_SAME_AREA = 5  # that followed a venue near the user's last
-    NEAR_LAST = 6  # at venues near the user's last
-    NEAR_HOME = 7  # at venues near the user's most visited
-    AT_LAST = 8  # at the user's last venue
-    NEAR_SECOND = 9
+    AFTER_SAME_VENUE = 1  # that followed the venue the user was last at
+    AFTER_SAME_TWO = 2  # that followed the user's last two venues
+    AT_LAST = 3  # at the user's last venue
+    NEAR_LAST = 4  # at venues near the user's last
+    NEAR_SECOND_LAST = 5
+    NEAR_HOME = 6  # at venues near the user's most visited
 
-
-SPATIAL_MATCHES = (Match.AFTER_SAME_AREA, Match.NEAR_LAST, Match.NEAR_HOME, Match.NEAR_SECOND)
+    @property
+    def is_spatial(self) -> bool:
+        return self >= Match.NEAR_LAST
 
 
 @dataclass(frozen=True)
@@ -60,38 +58,43 @@ class VenueCue(Cue):
 
     Attributes
     ----------
-    fade_hours : float
-        A check-in counts exp(−age / fade_hours).
+    fade_hours, fade_visits : float
+        A check-in counts exp(−age / fade), with its age in hours or (for own cues) in the user's check-ins since.
     period_hours, sigma_hours : float
-        For `Match.SAME_PHASE`: the period, and the width of the Gaussian window within it.
+        With a σ, only check-ins at about this time of the period count, by a Gaussian window cut at 2.5 σ.
     bin_sigmas : float
-        Phases are kept in bins of about this many σ.
+        Times of the period are kept in bins of about this many σ.
     delay_hours : float
         Check-ins younger than this do not count.
+    max_gap_hours : float
+        Check-ins that came later than this after their user's last do not count.
     cell_km : float
         For the spatial matches: the side of a grid cell. The nine cells around a place count.
-    power : float
-        Each count is raised to this power.
     damping : float
         The scores are divided by their sum to this power, so that at 1 they sum to 1.
     skips_last : bool
-        The user's last venue scores 0, which leaves "the same place again" to a cue of its own.
+        The user's last venue scores 0, which leaves "the same place again" to cues of its own.
     """
 
     match: Match = Match.ALL
     fade_hours: float = inf
+    fade_visits: float = inf
     period_hours: float = 24.0
-    sigma_hours: float = 1.0
-    bin_sigmas: float = 1.0
+    sigma_hours: float = inf
+    bin_sigmas: float = 1.7
     delay_hours: float = 0.0
+    max_gap_hours: float = inf
     cell_km: float = 1.0
-    power: float = 1.0
     damping: float = 0.0
     skips_last: bool = False
 
     @property
     def n_bins(self) -> int:
-        return max(1, round(self.period_hours / (self.sigma_hours * self.bin_sigmas)))
+        return min(max(1, round(self.period_hours / (self.sigma_hours * self.bin_sigmas))), 2000)
+
+    @property
+    def bins_in_window(self) -> int:
+        return ceil(min(5 * self.sigma_hours / self.period_hours, 1) * self.n_bins)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ MOMENT = np.dtype(
         ("user", "i4"),
         ("venue", "i4"),
         ("category", "i4"),
+        ("visit_number", "i4"),
         ("last", "i4"),
         ("second_last", "i4"),
         ("home", "i4"),  # the venue visited most so far
@@ -148,10 +149,10 @@ def _copy_context(
         moment, j = moments[i], last[i]
         if j == UNKNOWN:
             moment.last = moment.second_last = moment.home = UNKNOWN
-            moment.gap_hours = np.inf
+            moment.gap_hours, moment.visit_number = np.inf, 0
         else:
             moment.last, moment.second_last, moment.home = events[j].venue, events[j].last, home[j]
-            moment.gap_hours = moment.hours - events[j].hours
+            moment.gap_hours, moment.visit_number = moment.hours - events[j].hours, events[j].visit_number + 1
             moment.offset_hours += shift[j]
 
 

@@ -5,7 +5,7 @@ Each cue drops each check-in into one *urn*, which keeps a faded count for each 
 and simulating then read the same urns.
 """
 
-from math import ceil, cos, exp, floor, isnan, log, radians
+from math import cos, exp, floor, isnan, log, radians
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +21,9 @@ _MOST_FADES = 200.0
 _NOTHING = -(2**62)
 
 CUE = np.dtype(
-    [(name, "i8") for name in ("whose", "match", "n_bins", "skips_last", "factor_start", "per_category", "cursor")]
-    + [(name, "f8") for name in ("fade_rate", "period", "sigma", "delay", "cell_km", "power", "damping")]
+    [(name, "i8") for name in ("whose", "match", "n_bins", "bins_in_window", "skips_last", "by_visits")]
+    + [(name, "f8") for name in ("period_hours", "sigma_hours", "delay_hours", "max_gap_hours", "cell_km", "damping")]
+    + [("fade_rate", "f8"), ("factor_start", "i8"), ("per_category", "i8"), ("cursor", "i8")]
 )
 URN = np.dtype(
     [
@@ -81,44 +82,30 @@ def _spline(cells_away: float) -> float:
 
 @inline
 def _filed_under(cue: Any, event: Any, places: np.ndarray) -> int:
-    """The urn that a check-in goes into."""
+    """The urn that a check-in goes into, time of day aside."""
     if cue.match == Match.ALL:
         return 0
-    if cue.match == Match.SAME_PHASE:
-        return floor((event.hours + event.offset_hours) / cue.period * cue.n_bins) % cue.n_bins
     if cue.match == Match.AFTER_SAME_VENUE:
         return event.last
     if cue.match == Match.AFTER_SAME_TWO:
         return event.last * 2**31 + event.second_last
-    if cue.match == Match.AFTER_SAME_CATEGORY:
-        return places[event.last].category if event.last >= 0 else -1
     if cue.match == Match.AT_LAST:
         return event.venue
-    venue = event.last if cue.match == Match.AFTER_SAME_AREA else event.venue
-    if venue < 0 or isnan(places[venue].latitude):
+    place = places[event.venue]
+    if isnan(place.latitude):
         return _NOTHING
-    row = floor(places[venue].latitude * KM_PER_DEGREE / cue.cell_km)
-    return row * 2**31 + floor(_column(cue, places[venue], row))
+    row = floor(place.latitude * KM_PER_DEGREE / cue.cell_km)
+    return row * 2**31 + floor(_column(cue, place, row))
 
 
 @inline
 def _drawn_from(cue: Any, moment: Any, places: np.ndarray, out: np.ndarray) -> int:
-    """The urns that a moment draws from, with their weights; returns how many."""
-    if cue.match == Match.SAME_PHASE:
-        position = (moment.hours + moment.offset_hours) / cue.period * cue.n_bins
-        sigma_bins = cue.sigma / cue.period * cue.n_bins
-        n = min(2 * ceil(2.5 * sigma_bins), cue.n_bins)
-        for i in range(n):
-            bin_ = floor(position + 0.5 - n / 2) + i
-            out[i].key, out[i].weight = bin_ % cue.n_bins, exp(-0.5 * ((bin_ + 0.5 - position) / sigma_bins) ** 2)
-        return n
-    if cue.match < Match.AFTER_SAME_AREA or cue.match == Match.AT_LAST:
+    """The urns that a moment draws from, time of day aside, with their weights; returns how many."""
+    if cue.match < Match.NEAR_LAST:
         out[0].key = moment.last if cue.match == Match.AT_LAST else _filed_under(cue, moment, places)
         out[0].weight = 1.0
         return 1
-    venue = moment.home if cue.match == Match.NEAR_HOME else moment.last
-    if cue.match == Match.NEAR_SECOND:
-        venue = moment.second_last
+    venue = (moment.last, moment.second_last, moment.home)[cue.match - Match.NEAR_LAST.value]
     if venue < 0 or isnan(places[venue].latitude):
         return 0
     y, n = places[venue].latitude * KM_PER_DEGREE / cue.cell_km, 0
@@ -128,6 +115,29 @@ def _drawn_from(cue: Any, moment: Any, places: np.ndarray, out: np.ndarray) -> i
             out[n].key, out[n].weight = row * 2**31 + column, _spline(row + 0.5 - y) * _spline(column + 0.5 - x)
             n += 1
     return n
+
+
+@inline
+def _phase_in_bins(cue: Any, moment: Any) -> float:
+    return (moment.hours + moment.offset_hours) / cue.period_hours * cue.n_bins
+
+
+@inline
+def _split_by_phase(cue: Any, moment: Any, lookups: np.ndarray, n: int) -> int:
+    """Turn each of n lookups into one for each bin in the window around the moment."""
+    position, sigma_bins = _phase_in_bins(cue, moment), cue.sigma_hours / cue.period_hours * cue.n_bins
+    for step in range(cue.bins_in_window - 1, -1, -1):  # downward, so that the originals are overwritten last
+        bin_ = floor(position + 0.5 - cue.bins_in_window / 2) + step
+        weight, within = exp(-0.5 * ((bin_ + 0.5 - position) / sigma_bins) ** 2), bin_ % cue.n_bins
+        for i in range(n):
+            lookup = lookups[step * n + i]
+            lookup.key, lookup.weight = lookups[i].key * cue.n_bins + within, lookups[i].weight * weight
+    return n * cue.bins_in_window
+
+
+@inline
+def _age_reading(cue: Any, moment: Any) -> float:
+    return moment.visit_number if cue.by_visits else moment.hours
 
 
 @inline
@@ -170,22 +180,20 @@ def _grow(urn: Any, items: np.ndarray, used: np.ndarray) -> None:
 
 
 @inline
-def _drop(store: Store, cue: Any, urn: Any, venue: int, hours: float) -> None:
+def _drop(store: Store, cue: Any, urn: Any, venue: int, now: float) -> None:
     if urn.size == 0:
-        urn.as_of = hours
-    fades = (hours - urn.as_of) * cue.fade_rate
-    if fades * cue.power > _MOST_FADES:
-        faded = exp(-fades * cue.power)
+        urn.as_of = now
+    fades = (now - urn.as_of) * cue.fade_rate
+    if fades > _MOST_FADES:
+        faded = exp(-fades)
         for i in range(urn.start, urn.start + urn.capacity):
-            store.items[i].count *= faded
-        urn.total, urn.peak, urn.as_of, fades = urn.total * faded, urn.peak * faded, hours, 0.0
+            count = store.items[i].count * faded
+            store.items[i].count = count if count > 1e-150 else 0.0  # subnormal numbers are very slow
+        urn.total, urn.peak, urn.as_of, fades = urn.total * faded, urn.peak * faded, now, 0.0
     if 4 * urn.size >= 3 * urn.capacity - 3:
         _grow(urn, store.items, store.used)
-    item = _find_item(store.items, urn.start, urn.capacity, venue)
+    item, added = _find_item(store.items, urn.start, urn.capacity, venue), exp(fades) if fades else 1.0
     urn.size += item.venue < 0
-    added = exp(fades) if fades else 1.0
-    if cue.power != 1:
-        added = (item.count ** (1 / cue.power) + added) ** cue.power - item.count
     item.venue = venue
     item.count += added
     urn.total += added
@@ -206,15 +214,20 @@ def _advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
             cue.cursor = 1
         return
     j, watched = cue.cursor, store.watched[cue.whose]
-    while j < len(events) and events[j].hours < hours - cue.delay:
+    while j < len(events) and events[j].hours < hours - cue.delay_hours:
         event = events[j]
         j += 1
-        if watched[event.user]:
-            key = _filed_under(cue, event, store.places)
-            owner = 0 if cue.whose == Whose.EVERYONE else event.user
-            at = _find_urn(store.urns, k, owner, event.category if store.by_category else 0, key, not store.closed)
-            if at >= 0 and key != _NOTHING:
-                _drop(store, cue, store.urns[at], event.venue, event.hours)
+        if not watched[event.user] or event.gap_hours > cue.max_gap_hours:
+            continue
+        key = _filed_under(cue, event, store.places)
+        if key == _NOTHING:
+            continue
+        if cue.n_bins > 1:
+            key = key * cue.n_bins + floor(_phase_in_bins(cue, event)) % cue.n_bins
+        owner = 0 if cue.whose == Whose.EVERYONE else event.user
+        at = _find_urn(store.urns, k, owner, event.category if store.by_category else 0, key, not store.closed)
+        if at >= 0:
+            _drop(store, cue, store.urns[at], event.venue, _age_reading(cue, event))
     cue.cursor = j
 
 
@@ -223,6 +236,8 @@ def _gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: 
     """Add the urns that cue k draws from to ``found[n:]``. A venue's value is its count times their `scale`."""
     cue, found = store.cues[k], store.found
     n_lookups = _drawn_from(cue, moment, store.places, store.lookups)
+    if cue.n_bins > 1:
+        n_lookups = _split_by_phase(cue, moment, store.lookups, n_lookups)
     skipped = moment.last if cue.skips_last else -1
     first_link = store.link_ptr[moment.user]
     for slot in range(store.link_ptr[moment.user + 1] - first_link if cue.whose == Whose.SOURCES else 1):
@@ -237,7 +252,7 @@ def _gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: 
             urn, scale = store.urns[at], store.lookups[i].weight
             if cue.fade_rate:
                 # The floor keeps proportions within a long-idle urn, which a damped cue still needs.
-                scale *= exp(max((urn.as_of - moment.hours) * cue.fade_rate * cue.power, -600.0))
+                scale *= exp(max((urn.as_of - _age_reading(cue, moment)) * cue.fade_rate, -600.0))
             counted = urn.total
             if skipped >= 0:
                 counted -= _find_item(store.items, urn.start, urn.capacity, skipped).count
@@ -424,7 +439,7 @@ def draw_venues(
         event = events[i]
         if previous[i] >= 0:
             before = events[previous[i]]
-            event.last, event.second_last = before.venue, before.last
+            event.last, event.second_last, event.visit_number = before.venue, before.last, before.visit_number + 1
             event.home = before.home if before.home >= 0 else before.venue
         if event.venue >= 0:
             continue

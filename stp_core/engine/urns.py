@@ -7,7 +7,7 @@ import numpy as np
 
 from stp_core.engine import urn_kernels as kernels
 from stp_core.engine.compiled import Entries, group_by
-from stp_core.engine.cues import SPATIAL_MATCHES, Match, VenueCue, Where, Whose
+from stp_core.engine.cues import Match, VenueCue, Where, Whose
 from stp_core.engine.history import History
 from stp_core.engine.links import Links
 from stp_core.engine.weights import Weights
@@ -52,10 +52,8 @@ class Urns:
 
         n_urns = n_found = n_items = 0
         for cue in half.cues:
-            keys = {Match.ALL: 1, Match.SAME_PHASE: cue.n_bins, Match.AFTER_SAME_TWO: n_venues**2}.get(
-                cue.match, n_venues
-            )
-            cue_urns = min(int(n_drops[cue.whose]), int(n_owners[cue.whose]) * n_categories * (keys + 1))
+            keys = {Match.ALL: 1, Match.AFTER_SAME_TWO: (n_venues + 1) ** 2}.get(cue.match, n_venues + 1) * cue.n_bins
+            cue_urns = min(int(n_drops[cue.whose]), int(n_owners[cue.whose]) * n_categories * keys)
             n_urns += cue_urns
             n_found += _most_lookups(cue) * (most_sources if cue.whose == Whose.SOURCES else 1)
             # An urn is at least 3/8 full, and the tables it outgrew add as much again. Unused room is never touched.
@@ -83,25 +81,18 @@ class Urns:
             kernels.open_urns(self._store, np.concatenate([moments[moments["category"] >= 0], in_each_category]))
 
     def _cue_table(self) -> np.ndarray:
-        rows = [
-            (
-                cue.whose,
-                cue.match,
-                cue.n_bins,
-                cue.skips_last,
-                self.weights.flat_start(cue.factor) if self.weights else 0,
-                self.history.n_categories if cue.factor.per == "category" else 0,
-                0,
-                1 / cue.fade_hours,
-                cue.period_hours,
-                cue.sigma_hours,
-                cue.delay_hours,
-                cue.cell_km,
-                cue.power,
-                cue.damping,
+        rows = []
+        for cue in self.half.cues:
+            derived = {
+                "by_visits": cue.fade_visits < np.inf,
+                "fade_rate": 1 / min(cue.fade_hours, cue.fade_visits),
+                "factor_start": self.weights.flat_start(cue.factor) if self.weights else 0,
+                "per_category": self.history.n_categories if cue.factor.per == "category" else 0,
+                "cursor": 0,
+            }
+            rows.append(
+                tuple(derived[name] if name in derived else getattr(cue, name) for name in kernels.CUE.names or ())
             )
-            for cue in self.half.cues
-        ]
         return np.array(rows, kernels.CUE)
 
     def values(self, k: int, moments: np.ndarray) -> tuple[Entries, Entries]:
@@ -157,6 +148,4 @@ class Urns:
 
 
 def _most_lookups(cue: VenueCue) -> int:
-    if cue.match == Match.SAME_PHASE:
-        return min(cue.n_bins, 2 + int(5 * cue.sigma_hours / cue.period_hours * cue.n_bins + 1))
-    return 9 if cue.match in SPATIAL_MATCHES else 1
+    return cue.bins_in_window * (9 if cue.match.is_spatial else 1)

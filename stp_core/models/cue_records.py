@@ -17,7 +17,7 @@ def describe_half(half: Half) -> dict[str, Any]:
         record["whose"] = cue.whose.name.lower()
         if isinstance(cue, VenueCue):
             record["match"] = cue.match.name.lower()
-            record["fade_hours"] = None if cue.fade_hours == inf else cue.fade_hours
+            record.update({name: None for name, value in record.items() if value == inf})  # JSON has no infinity
         else:
             record["shape"]["kind"] = type(cue.shape).__name__.lower()
     return about
@@ -51,8 +51,8 @@ def _common(record: dict[str, Any], numbers: dict[str, Any]) -> dict[str, Any]:
 
 
 def _venue_cue(record: dict[str, Any]) -> VenueCue:
-    changed = {"match": Match[record["match"].upper()], "fade_hours": record["fade_hours"] or inf}
-    return VenueCue(**_common(record, record) | changed)
+    unlimited = {name: inf for name, value in record.items() if value is None}
+    return VenueCue(**_common(record, record) | unlimited | {"match": Match[record["match"].upper()]})
 
 
 def _time_cue(record: dict[str, Any]) -> TimeCue:

@@ -8,7 +8,7 @@ from typing import Any
 
 from stp_core.checkins import Checkins
 from stp_core.engine.clock import Rhythm
-from stp_core.engine.cues import SPATIAL_MATCHES, Half, Match, VenueCue, Whose
+from stp_core.engine.cues import Half, VenueCue, Whose
 from stp_core.engine.design import Task
 from stp_core.engine.em import Problem
 from stp_core.engine.history import History
@@ -165,12 +165,7 @@ class Training:
             if cue.whose == Whose.SOURCES:
                 return len(self.links) > 0
             if isinstance(cue, VenueCue):
-                needs_categories = cue.match == Match.AFTER_SAME_CATEGORY
-                return (
-                    self.data.has_coordinates
-                    if cue.match in SPATIAL_MATCHES
-                    else not needs_categories or self.data.has_categories
-                )
+                return self.data.has_coordinates or not cue.match.is_spatial
             # With one category, "in any category" would repeat another cue.
             return cue.same_category or cue.whose == Whose.NOBODY or len(self.data.categories) > 1
 

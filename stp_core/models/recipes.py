@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from stp_core.engine.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
+from stp_core.engine.cues import Factor, TimeCue, VenueCue, When, Where, Whose
 from stp_core.engine.shapes import Bumps, Fade, Steady
 from stp_core.models import causes, routine
 from stp_core.models.settings import Settings
@@ -64,7 +64,6 @@ def _own_frequency(settings: Settings) -> Where:
 def _periodic_loc(settings: Settings) -> Where:
     cues = _explore(
         settings,
-        match=Match.SAME_PHASE,
         period_hours=settings.period_hours,
         sigma_hours=settings.sigma_hours,
         bin_sigmas=0.5,
