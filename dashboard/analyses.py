@@ -34,5 +34,6 @@ def gaps(same_category: bool = True) -> pd.DataFrame | None:
     )
 
 
-def button_if_large(label: str, most_checkins: int = MOST_CHECKINS_UNASKED) -> str | None:
-    return label if len(state.need_data()) > most_checkins else None
+def button_if_large(label: str) -> str | None:
+    """For `state.background`."""
+    return label if len(state.need_data()) > MOST_CHECKINS_UNASKED else None

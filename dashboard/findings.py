@@ -79,7 +79,7 @@ def habit_or_friends(shares: pd.DataFrame, window_hours: float, has_friends: boo
     habit = "{} of check-ins are at a place the person had been " + lately
     if not has_friends:
         return habit + ".", percent(own)
-    verdict = "Habit" if own > 1.25 * friends else "Friends" if friends > 1.25 * own else "Both" if own else "Neither"
+    verdict = "Habit leads" if own > 1.25 * friends else "Friends lead" if friends > 1.25 * own else "About even"
     return "{}: " + habit + ", and {} where only a friend had.", verdict, percent(own), percent(friends)
 
 

@@ -97,7 +97,7 @@ def _against_baseline(ranked: pd.DataFrame, lead: str, score: Score) -> Sentence
             rival,
             value,
         )
-    return f"The best simple baseline, {rival}, reaches {{}}" + ", which is too close to call" * close + ".", value
+    return f"The best simple baseline, {rival}, reaches {{}}" + ", and the intervals overlap" * close + ".", value
 
 
 def answer(table: pd.DataFrame, task: str, lead: str) -> Sentence:

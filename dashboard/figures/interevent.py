@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from dashboard.figures.parts import log_ticks
 from dashboard.theme import BLUE, FAINT, INK, MUTED, figure
+from stp_core.analysis.overview import SIMULATED_WEEKS
 
 _MOST_TICKS = 8
 
@@ -51,8 +52,9 @@ def histogram(
     )
 
 
-def marks_note(period_hours: float) -> str:
-    return f"Dotted lines mark every {period_hours:g} hours, and “longer” means over {period_hours / 2:g} hours."
+def caption(period_hours: float, with_simulated: bool) -> str:
+    marks = f"Dotted lines mark every {period_hours:g} hours, and “longer” means over {period_hours / 2:g} hours."
+    return marks + f" The model was run from a blank start, for at most {SIMULATED_WEEKS} weeks." * with_simulated
 
 
 def _share_axis(shares: pd.Series, log_scale: bool) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from dashboard.figures import maps
 from dashboard.text import counted, venue_names
 from dashboard.theme import BLUE, MUTED, RAMP, figure
 
-_LABELLED_VENUES = 4
+_LABELLED_VENUES, _CROWDED = 4, 500
 
 
 def week_heatmap(by_hour: pd.DataFrame, dated: bool, height: int = 300) -> go.Figure:
@@ -40,7 +40,7 @@ def _radius_pixels(checkins: pd.Series) -> pd.Series:
 
 
 def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:
-    return maps.frame_around(popular, popular["checkins"], share=0.8, width=460, height=height)
+    return maps.frame_around(popular, popular["checkins"], share=0.7, width=460, height=height)
 
 
 def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, frame: maps.Frame, basemap: bool) -> pdk.Deck:
@@ -48,11 +48,11 @@ def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, frame: maps.Frame,
     names = venue_names(popular)
     tips = [f"{name}: {counted(n, 'check-in')}" for name, n in zip(names, popular["checkins"], strict=True)]
     places = popular.assign(label=names, tip=tips)
-    layers = [
-        maps.dots("activity", places, BLUE, _radius_pixels(places["checkins"]), opacity=0.5),
-        maps.labels("busiest", places[frame.holds(places, 0.8)].head(_LABELLED_VENUES), frame),
-    ]
-    return maps.deck(layers, frame, venues, basemap)
+    dots = maps.dots("activity", places, BLUE, _radius_pixels(places["checkins"]), opacity=0.5)
+    dots.stroked = len(places) < _CROWDED  # white outlines would bleach the busiest area
+    inside = places[frame.holds(places, 0.8)]
+    named = inside[inside["name"] != ""] if (inside["name"] != "").any() else inside
+    return maps.deck([dots, maps.labels("busiest", named.head(_LABELLED_VENUES), frame)], frame, venues, basemap)
 
 
 def activity_plot(popular: pd.DataFrame, height: int = 300) -> go.Figure:

@@ -30,4 +30,4 @@ def show_report() -> None:
         pseudonyms = st.toggle("Replace user ids by pseudonyms", key=state.kept("pseudonyms", False))
     if reports:
         with button:
-            ui.download("Report", "report.html", lambda: reports[pseudonyms], type="primary")
+            ui.download("Download the report", "report.html", lambda: reports[pseudonyms], type="primary")

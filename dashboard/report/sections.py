@@ -15,7 +15,7 @@ from dashboard.report import document as html
 from dashboard.text import counted
 from dashboard.theme import MODEL_COLOURS
 from stp_core.analysis.network import influencers, links_between
-from stp_core.analysis.overview import gap_histogram, periodicity, popular_venues
+from stp_core.analysis.overview import gap_histogram, periodicity, popular_venues, simulated_gaps
 from stp_core.analysis.sociality import pooled
 from stp_core.models.recipes import RECIPES
 from stp_core.reading.health import whole_set_notes
@@ -52,15 +52,13 @@ def activity(data: stp.Checkins, by_hour: pd.DataFrame, scrubbed: Rename) -> Sec
     popular = popular_venues(data, _MOST_DOTS)
     top = popular.head(_LISTED)
     top = top.assign(**{column: top[column].map(scrubbed) for column in ("venue", "name", "category")})
-    pictures = [
-        html.picture("Check-ins by day of the week and hour", overview.week_heatmap(by_hour, data.calendar.dated)),
-        html.picture("The most visited venues", venues.popularity(top)),
-    ]
-    parts = [html.row(*pictures)]
+    week = html.picture("Check-ins by day of the week and hour", overview.week_heatmap(by_hour, data.calendar.dated))
+    busiest = html.picture("The most visited venues", venues.popularity(top, height=340))
+    parts = [html.row(week, busiest)]
     if len(placed(popular)):
-        caption = "The busiest area's venues, sized by check-ins"
-        caption += f" (of the {len(popular):,} most visited)" * (len(popular) < len(data.venues))
-        parts.append(html.picture(caption, overview.activity_plot(popular, 420)))
+        which = f"The top {len(popular):,} venues" if len(popular) < len(data.venues) else "Venues"
+        spread = html.picture(f"{which} around the middle, sized by check-ins", overview.activity_plot(popular, 340))
+        parts = [week, html.row(spread, busiest)]
     return Section(html.section("When and where is it busy?", *parts), (findings.busiest_venue(top),))
 
 
@@ -85,13 +83,13 @@ def rhythm(model: stp.Model) -> Section:
         real, drawn = gap_histogram(hours, _GAP_SPAN_HOURS, _GAP_BINS), None
         if model.predicts_times:
             try:
-                drawn = gap_histogram(stp.interevent_times(model)["gap_hours"].to_numpy(), _GAP_SPAN_HOURS, _GAP_BINS)
+                drawn = gap_histogram(simulated_gaps(model)["gap_hours"].to_numpy(), _GAP_SPAN_HOURS, _GAP_BINS)
             except stp.InputError:
                 parts.append(html.note("The model's simulation grew without bound, so its gaps are not drawn."))
         caption = "Gaps between a person's check-ins" + " in one category" * (len(model.data.categories) > 1)
         parts += [
             html.picture(caption, interevent.histogram(real, period_hours, True, drawn, MODEL_COLOURS[model.name])),
-            html.note(interevent.marks_note(period_hours)),
+            html.note(interevent.caption(period_hours, drawn is not None)),
         ]
     return Section(html.section("Is there a rhythm?", *parts), (found,))
 
@@ -130,7 +128,7 @@ def trust(result: stp.Evaluation, name: str, has_categories: bool) -> list[Secti
         parts += [html.note(verdicts.GLOSSARY[task])] if task in verdicts.GLOSSARY else []
         if wins := verdicts.baseline_wins(scores, task, name):
             parts += [html.sentence(("{}", "Where a simple baseline wins"), "plain"), html.bullets(wins)]
-        sections.append(Section(html.section(_TASKS[task], *parts), (found,) if task in verdicts.GLOSSARY else ()))
+        sections.append(Section(html.section(_TASKS[task], *parts), (found,)))
     return sections
 
 

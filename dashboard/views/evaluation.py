@@ -156,5 +156,8 @@ with body:
     else:
         with headline:
             ui.answer("To find out, models are fitted to the early check-ins and then asked about the later ones.")
-        ui.note("Ours stand beside simple baselines, which a model has to beat to be worth its trouble:")
+        ui.note(
+            "A model has to beat the simple baselines to be worth its trouble. On large data this takes minutes: "
+            "it carries on while you look at other pages, and fewer models can be chosen below."
+        )
         st.dataframe(verdicts.descriptions(names), hide_index=True, height="content")

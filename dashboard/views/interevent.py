@@ -5,13 +5,12 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-import stp_core as stp
 from dashboard import analyses, findings, pickers, state, ui
 from dashboard.figures import interevent as figures
 from dashboard.text import category_name, counted, duration, percent
 from dashboard.theme import BLUE, MODEL_COLOURS
 from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
-from stp_core.analysis.overview import gap_histogram, periodicity
+from stp_core.analysis.overview import gap_histogram, periodicity, simulated_gaps
 
 SPANS_HOURS = {"3 days": 72, "8 days": 192, "4 weeks": 672}
 BINS = {72: 144, 192: 192, 672: 168}
@@ -49,18 +48,19 @@ def simulate_gaps() -> pd.DataFrame | None:
     if model is None or not model.predicts_times:
         ui.note("With a model of times, its simulated gaps are laid over these.")
         return None
-    button = analyses.button_if_large("Lay the model's gaps over these", MOST_CHECKINS_FITTED_UNASKED)
+    button = "Lay the model's gaps over these" if len(data) > MOST_CHECKINS_FITTED_UNASKED else None
     return state.background(
-        "Simulating gaps", lambda job: stp.interevent_times(model, same_category), same_category, button=button
+        "Simulating gaps", lambda job: simulated_gaps(model, same_category), same_category, button=button
     )
 
 
 def show_gaps(hours: np.ndarray, category: int) -> None:
     ui.chart(picture(hours, category, BINS[span_hours]))
+    marks = figures.caption(period_hours, simulated is not None)
     outages = " Gaps that touch an outage are left out." * bool(data.outages)
     ui.note(
         f"{counted(len(hours), 'gap')}, with a median of {duration(np.median(hours))}; "
-        f"{percent((hours > span_hours).mean())} run off the right. {figures.marks_note(period_hours)}{outages}"
+        f"{percent((hours > span_hours).mean())} run off the right. {marks}{outages}"
     )
 
 

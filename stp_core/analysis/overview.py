@@ -1,14 +1,17 @@
-"""Small tables that sum up a data set of any size. None of them needs a model."""
+"""Small tables that sum up a data set of any size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from stp_core.analysis.interevent import interevent_times
 from stp_core.checkins import Checkins
+from stp_core.models.model import Model
 from stp_core.reading.summary import summarize
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+SIMULATED_WEEKS = 12
 _WEEKDAY_OF_1970 = 3
 _NEAR_A_PERIOD = 1 / 12  # two hours either way, for a day
 _FEWEST_GAPS = 30
@@ -45,6 +48,17 @@ def last_week_at(data: Checkins, venue: str) -> pd.DataFrame:
     first = np.searchsorted(data.hours, edges[0])
     hours = data.hours[first:][data.venue[first:] == data.venues.index.get_loc(venue)]
     return pd.DataFrame({"time": data.calendar.to_times(edges[:-1]), "visits": np.histogram(hours, edges)[0]})
+
+
+def simulated_gaps(model: Model, same_category: bool = True) -> pd.DataFrame:
+    """A model's `interevent_times`, over no more than the last `SIMULATED_WEEKS` of its data.
+
+    Where a few people's check-ins each set off more than one other, a longer run is swamped by those people.
+    """
+    data = model.data
+    start_hours = max(data.start_hours, data.end_hours - 168 * SIMULATED_WEEKS)
+    recent = data.select(slice(None), start_hours=start_hours)
+    return interevent_times(replace(model, data=recent), same_category)
 
 
 def gap_histogram(gap_hours: np.ndarray, most_hours: float, bins: int = 96) -> pd.DataFrame:

@@ -1,0 +1,113 @@
+"""The pages that sum up, forecast and judge, run without a browser."""
+
+import json
+import re
+from collections.abc import Iterator
+
+import pytest
+
+from dashboard import analyses, workspace
+from dashboard.datasets import Dataset, Reading, Upload, from_files, from_simulation
+from stp_core.simulation import forecast
+from tests.dashboard.invented import town
+from tests.dashboard.test_pages import App
+
+
+def dataset(files: dict) -> Dataset:
+    return from_files(Reading(**{kind: Upload(*file) for kind, file in files.items()}))
+
+
+@pytest.fixture
+def page(monkeypatch) -> Iterator[App]:
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", dataset(town()))
+    page = App()
+    yield page
+    page.space.close()
+
+
+def traces(page: App, position: int = 0) -> list[str]:
+    return [trace.get("name") for trace in json.loads(page.at.get("plotly_chart")[position].proto.spec)["data"]]
+
+
+def test_pages_that_need_no_model_work_without_one(page, monkeypatch):
+    monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 0)
+    page.space.load(lambda: dataset(town(600)))
+    assert "12 people checked in from 6 May 2024 to 2 Jun 2024" in page.go("overview").text
+    assert "A fitted model adds" in page.text
+    assert "A daily rhythm" in page.go("interevent").text
+    assert traces(page) == ["In the data"]
+    assert "This page needs a model" in page.go("venues").text
+    assert len(page.at.get("plotly_chart")) == 1
+
+    def own_share(window_hours: float) -> float:
+        return float(
+            re.search(r"([\d.]+)% of check-ins", page.set("button_group", "How far back to look", window_hours).text)[1]
+        )
+
+    page.go("sociality")
+    assert own_share(6.0) < own_share(168.0) < own_share(float("inf"))
+
+
+def test_gaps_are_filtered_by_category_and_person(page):
+    data = page.space.in_use.dataset.data
+    page.go("interevent")
+    assert traces(page) == ["In the data", "Simulated by the model"]
+    assert len(page.at.get("plotly_chart")) == 1 + len(data.categories)
+    page.set("selectbox", "Category", 1).set("selectbox", "Person", "Person 3")
+    n_checkins = ((data.category == 1) & (data.users[data.user] == "Person 3")).sum()
+    assert f"\n{n_checkins - 1} gaps, with a median" in page.text
+
+
+@pytest.mark.parametrize(("name", "lack"), [("hawkes", "times only"), ("own-frequency", "venues only")])
+def test_half_a_model_leaves_no_dead_end(page, name, lack):
+    page.space.fit(name)
+    for script in ("venues", "what_if"):
+        assert f"predicts {lack}" in page.go(script).text
+        assert page.widget("button", "Fit the default model")
+    page.go("interevent")
+    assert ("Simulated by the model" in traces(page)) == (name == "hawkes")
+    assert "The most visited place is" in page.go("overview").text
+
+
+def test_a_forecast_is_checked_and_says_when_it_is_a_sample(page, monkeypatch):
+    assert "By the hour" in page.go("venues").set("selectbox", "Venue", "Place 7").text
+    assert "Place 7 can expect" in page.text
+    assert not page.at.info
+    monkeypatch.setattr(forecast, "MOST_HISTORY", 500)
+    assert "This is a sample" in page.settle().at.info[0].value
+
+
+def test_people_can_be_invited_by_choice(page):
+    assert "these 5 people" in page.go("what_if").text
+    assert page.text.count("not proof of cause") == 1
+    assert "Choose the people to invite" in page.set("button_group", "Guests", "My choice").text
+    assert "this person" in page.set("multiselect", "People to invite", ["Person 2"]).text
+
+
+def test_evaluation_follows_its_settings_and_survives_bad_ones(page):
+    assert "routine guesses the right venue" in page.go("evaluation").text
+    assert "no evidence" not in page.text
+    assert "Told the category" in page.set("toggle", "Category given", True).text
+    assert "KS distance" in page.set("button_group", "What to judge", "Calibration").text
+
+    page.widget("button_group", "Models").set_value(["poisson", "hawkes"])
+    assert "hawkes puts the next check-in within 6 hours" in page.click("Use these").text
+    page.widget("number_input", "Days to test on").set_value(999.0)
+    assert "No check-ins are left to train on" in page.click("Use these").text
+    page.widget("button_group", "Models").set_value([])
+    assert "Choose at least one model" in page.click("Use these").text
+
+
+def test_evaluation_waits_on_large_data_and_disowns_simulated_data(page, monkeypatch):
+    monkeypatch.setattr(analyses, "MOST_CHECKINS_UNASKED", 100)
+    page.space.load(lambda: from_simulation(graph="homophily", users=8, checkins=400))
+    assert "guesses the right venue" not in page.go("evaluation").text
+    assert "no evidence of accuracy" in page.click("Evaluate").text
+    assert "Only 80 check-ins could be tested" in page.text
+
+
+def test_each_experiment_is_drawn_beside_what_was_published(page):
+    page.go("experiments")
+    assert {"Rerun", "Published", "Guessing the mean"} <= set(traces(page))
+    for view in page.widget("button_group", "Experiment").options:
+        assert len(page.set("button_group", "Experiment", view).at.get("plotly_chart")) >= 2

@@ -1,0 +1,142 @@
+"""The summary tables, and the sentences made from them, on cases small enough to work out by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stp_core as stp
+from dashboard import claims, findings, verdicts
+from dashboard.figures.interevent import histogram
+from dashboard.figures.sociality import spread_over_people
+from stp_core.analysis import overview
+from stp_core.analysis.pseudonyms import Pseudonyms
+
+
+def checkins(*rows: tuple, **options) -> stp.Checkins:
+    return stp.read_checkins(pd.DataFrame(rows, columns=["user", "time", "venue"]), **options)
+
+
+def said(sentence: findings.Sentence) -> str:
+    return sentence[0].format(*sentence[1:])
+
+
+def test_hours_and_weekdays_are_local():
+    data = checkins(("a", "2024-05-06T02:30:00Z", "x"), ("a", "2024-05-07T15:00:00Z", "x"), timezone="America/New_York")
+    cells = overview.hour_by_weekday(data).stack()
+    assert cells[cells > 0].to_dict() == {("Sunday", 22): 1, ("Tuesday", 11): 1}
+
+
+def test_popular_venues_count_checkins_and_people_apart():
+    visits = [("a", "y"), ("a", "y"), ("b", "y"), ("a", "z"), ("b", "z"), ("c", "x")]
+    data = checkins(*((user, f"2024-05-0{1 + day} 12:00", venue) for day, (user, venue) in enumerate(visits)))
+    table = overview.popular_venues(data, 2)
+    assert table[["venue", "checkins", "visitors"]].to_numpy().tolist() == [["y", 3, 2], ["z", 2, 2]]
+
+
+def test_the_last_week_ends_with_the_hour_of_the_last_checkin():
+    times = ("2024-05-01 12:59", "2024-05-01 13:00", "2024-05-08 12:10", "2024-05-08 12:40")
+    week = overview.last_week_at(checkins(*(("a", time, "x") for time in times), ("b", times[2], "y")), "x")
+    assert len(week) == 168
+    assert week[week["visits"] > 0].astype(str).to_numpy().tolist() == [
+        ["2024-05-01 13:00:00", "1"],
+        ["2024-05-08 12:00:00", "2"],
+    ]
+
+
+def test_gaps_beyond_the_histogram_still_count_in_its_shares():
+    assert overview.gap_histogram(np.array([0.5, 1.5, 1.6, 99]), 2, 2)["share"].tolist() == [0.25, 0.5]
+
+
+@pytest.mark.parametrize("mean_hours", [5, 24, 200])
+def test_a_rhythm_is_found_only_where_there_is_one(mean_hours):
+    rng = np.random.default_rng(0)
+    steady = rng.exponential(mean_hours, 20_000)
+    daily = np.append(steady, rng.normal(24, 1, 5000))
+    assert said(findings.rhythm(overview.periodicity(steady))).startswith("No clear daily rhythm")
+    assert said(findings.rhythm(overview.periodicity(daily))).startswith("A daily rhythm")
+    assert said(findings.rhythm(overview.periodicity(daily[-5:]))).startswith("Too few check-ins")
+
+
+def test_a_model_is_simulated_for_a_bounded_time_however_long_its_data():
+    days = pd.date_range("2020-01-01", periods=1000, freq="D")
+    model = stp.fit(checkins(*((user, day, "x") for day in days for user in "abcde")), "poisson")
+    assert len(overview.simulated_gaps(model)) == pytest.approx(5 * 7 * overview.SIMULATED_WEEKS, rel=0.2)
+
+
+def test_pictures_of_many_rows_stay_small():
+    rng = np.random.default_rng(0)
+    shares = pd.DataFrame(rng.random((200_000, 3)), columns=["own", "friends_only", "new"]).assign(window_hours=24.0)
+    boxes = spread_over_people(shares, has_friends=True)
+    assert boxes.data[0].median[0] == shares["own"].median()
+    assert len(boxes.to_json()) < 10_000
+    assert len(histogram(overview.gap_histogram(rng.exponential(9, 1_000_000), 72), 24).to_json()) < 10_000
+
+
+def test_a_peak_is_named_only_if_it_stands_out():
+    flat = pd.DataFrame({"time": pd.date_range("2024-05-06", periods=168, freq="h"), "expected": 1.0})
+    assert said(findings.week_ahead("X", flat)).endswith("168 visits in the coming week, with no hour that stands out.")
+    flat.loc[24 + 19, "expected"] = 9
+    assert said(findings.week_ahead("X", flat)).endswith("busiest Tuesday around 19:00.")
+
+
+def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
+    def effect(*chosen) -> str:
+        rows = [("chosen", *chosen), ("random", 1, 0.5, 1.5, True), ("most active", 4, 3, 5, True)]
+        return said(
+            findings.invitation_effect(pd.DataFrame(rows, columns=["group", "extra", "low", "high", "clear"]), 2)
+        )
+
+    assert "cannot be told from zero" in effect(2, -1, 5, False)
+    assert effect(3, 2, 4, True).endswith(
+        "3.0 extra visits in the following week: more than people picked at random (1.0), "
+        "but not clearly different from the most active (4.0)."
+    )
+
+
+def scores(task: str, metric: str, at: float, **by_model: float) -> pd.DataFrame:
+    rows = [(name, task, metric, at, value, value - 0.02, value + 0.02) for name, value in by_model.items()]
+    return pd.DataFrame(rows, columns=["model", "task", "metric", "at", "value", "low", "high"])
+
+
+@pytest.mark.parametrize(
+    ("baseline", "ending"),
+    [
+        (0.20, "The best simple baseline, own-frequency, reaches 20%."),
+        (0.29, "reaches 29%, and the intervals overlap."),
+        (0.31, "A simple baseline wins: own-frequency reaches 31%, though the intervals overlap."),
+        (0.50, "A simple baseline wins: own-frequency reaches 50%."),
+    ],
+)
+def test_a_baseline_that_wins_is_said_to(baseline, ending):
+    table = scores("venue", "accuracy", 1, routine=0.3, paper=0.6, **{"own-frequency": baseline, "most-popular": 0.1})
+    assert said(verdicts.answer(table, "venue", "routine")).endswith(ending)
+    assert bool(verdicts.baseline_wins(table, "venue", "routine")) == (baseline > 0.3)
+
+
+def test_a_lower_brier_score_is_the_better_one():
+    table = scores("time", "brier", 24, routine=0.2, hawkes=0.1, poisson=0.3)
+    assert verdicts.baseline_wins(table, "time", "routine") == [
+        "Brier score, 24 hours: hawkes beats routine, 0.100 against 0.200."
+    ]
+    assert verdicts.baseline_wins(table, "time", "hawkes") == []
+
+
+def test_claims_fail_when_the_results_do():
+    tables = claims.experiments(quick=True)
+    assert claims.claims(tables)["Holds"].tolist() == ["Yes", "Yes", "Yes", "Yes", "Partly", "Yes"]
+    spoiled = {
+        "training_size": tables["training_size"].assign(mse=1.0, log_likelihood=-1.0),
+        "edge_auc": tables["edge_auc"].assign(auc=0.5),
+        "sociality": tables["sociality"].assign(new=0.2),
+        "interevent": tables["interevent"].assign(share=0.01),
+    }
+    assert said(claims.answer(spoiled)).startswith("0 of 6 of its claims about simulated data hold when rerun.")
+
+
+def test_pseudonyms_are_distinct_and_never_a_real_id():
+    users = ["Person A", "ana", "17", "5550123456", *(f"user-{i}" for i in range(800))]
+    names = Pseudonyms(checkins(*((user, "2024-05-06 12:00", "x") for user in users)))
+    given = {names.of(user) for user in users}
+    assert len(given) == len(users)
+    assert not given & set(users)
+    assert names.scrubbed("ANA's banana, Pier 17, 5550123456") == "[someone]'s banana, Pier 17, [someone]"

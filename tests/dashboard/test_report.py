@@ -1,0 +1,112 @@
+"""`stp report`, and the same from the Export page."""
+
+import re
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+from typer.testing import CliRunner
+
+import stp_core as stp
+from dashboard.cli import app
+from dashboard.report import document
+from tests.dashboard.driving import PATIENCE_MS
+from tests.dashboard.invented import HOSTILE, SHAPES, Files, town
+
+
+def run_report(folder: Path, files: Files, *flags: str):
+    paths = {kind: folder / name for kind, (name, _) in files.items()}
+    for kind, path in paths.items():
+        path.write_bytes(files[kind][1])
+    friends = ["--friends", str(paths["friends"])] if "friends" in paths else []
+    return CliRunner().invoke(
+        app, ["report", str(paths["checkins"]), *friends, "--out", str(folder / "r.html"), *flags]
+    )
+
+
+def report(folder: Path, files: Files, *flags: str) -> str:
+    result = run_report(folder, files, *flags)
+    assert result.exit_code == 0, repr(result.exception)
+    return (folder / "r.html").read_text(encoding="utf-8")
+
+
+def test_it_opens_offline_and_names_stay_text(browser, tmp_path):
+    closing = "</script><b class=injected>"
+    name, content = town(hostile=True, name="<b class=injected>.csv")["checkins"]
+    report(tmp_path, {"checkins": (name, content.replace(b"@@#home", closing.encode()))})
+    context, events = browser.new_context(offline=True), []
+    page = context.new_page()
+    page.on("request", lambda request: events.append(request.url))
+    page.on("pageerror", lambda error: events.append(error.message))
+    page.on("console", lambda message: events.append(message.text))
+    page.goto((tmp_path / "r.html").as_uri())
+
+    n_figures = page.locator("figure").count()
+    assert n_figures >= 10
+    expect(page.locator("figure .cartesianlayer")).to_have_count(n_figures)
+    expect(page.locator("h1")).to_have_text(name)
+    labels = " ".join(page.locator(".ytick").all_text_contents())
+    for text in (closing, *(text for text in HOSTILE if text != "@@#home")):
+        assert text[:20] in labels
+    assert page.locator("main").locator(".injected, img, a").count() == 0
+    assert events == [(tmp_path / "r.html").as_uri()]
+    context.close()
+
+
+def test_with_pseudonyms_no_user_id_is_anywhere_in_the_file(tmp_path):
+    # Ids in the rows that notes quote, in the file's name, and in the venues' names.
+    files = {kind: (name, content.replace(b"Person ", b"zqx")) for kind, (name, content) in town().items()}
+    rows = files["checkins"][1].replace(b"Place ", b"Home of ZQX3 no. ")
+    files["checkins"] = ("zqx1.csv", rows + rows.splitlines(keepends=True)[1] + b"zqx2,never,x,y,0,0\r\n")
+
+    def ids(text: str) -> set[str]:
+        return set(re.findall(r"(?i)zqx\d+", text))
+
+    plain, hidden = report(tmp_path, files), report(tmp_path, files, "--pseudonyms")
+    assert len(ids(plain)) >= 10
+    assert not ids(hidden)
+    assert re.search(r"<b>Person [A-L]</b> seems the most followed", hidden)
+    assert "Reading dropped 2 rows" in hidden
+
+
+@pytest.mark.parametrize(
+    ("files", "flags", "present", "absent"),
+    [
+        (SHAPES["tiny"], (), "the scores are mostly luck", "most followed"),
+        ({"checkins": ("one.csv", b"user,time,venue\na,2024-05-06 12:00,x\n")}, (), "not evaluated", "trusted on"),
+        (SHAPES["nothing optional"], ("--model", "hawkes"), "trusted on when", "trusted on where"),
+        (town(), ("--model", "most-popular", "--test-days", "7"), "from Sun 26 May 2024", "trusted on when"),
+    ],
+    ids=["tiny", "one row", "times only", "venues only"],
+)
+def test_it_says_what_it_can(tmp_path, files, flags, present, absent):
+    text = report(tmp_path, files, *flags)
+    assert present in text
+    assert absent not in text
+
+
+@pytest.mark.parametrize("flags", [("--model", "oracle"), ("--test-days", "999"), ()])
+def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch, flags):
+    def fail() -> str:
+        raise stp.InputError("at the last step")
+
+    monkeypatch.setattr(document, "get_plotlyjs", fail)
+    (tmp_path / "r.html").write_text("old")
+    result = run_report(tmp_path, SHAPES["tiny"], *flags)
+    assert isinstance(result.exception, stp.InputError)
+    assert ("at the last step" in str(result.exception)) == (not flags)
+    assert (tmp_path / "r.html").read_text() == "old"
+
+
+def test_the_export_page_offers_it_with_and_without_pseudonyms(new_tab):
+    tab = new_tab()
+    tab.upload(town())
+    tab.wait_for_model()
+    tab.go("export")
+    tab.button("Make the report").click()
+    expect(tab.button("Download the report")).to_be_visible(timeout=PATIENCE_MS)
+    tab.settle()
+    assert re.search(rb"<b>Person \d+</b>", tab.download("Download the report"))
+    tab.main.get_by_text("Replace user ids by pseudonyms").click()
+    tab.settle()
+    assert not re.search(rb"Person \d", tab.download("Download the report"))
