@@ -50,9 +50,10 @@ class Reading:
     merge_repeats: bool = False
 
     def read(self) -> "Checkins":
-        files = [opened(file) if file else None for file in (self.checkins, self.friends, self.venues)]
         return stp.read_checkins(
-            *files,  # type: ignore[arg-type]
+            opened(self.checkins),
+            friends=opened(self.friends) if self.friends else None,
+            venues=opened(self.venues) if self.venues else None,
             timezone=self.timezone,
             columns=self.columns,
             directed=self.directed,

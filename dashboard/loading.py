@@ -135,10 +135,10 @@ def offer_options(space: Workspace, reading: Reading) -> None:
         for tab, (kind, found) in zip(st.tabs([_KINDS[kind] for kind in previews]), previews.items(), strict=True):
             with tab:
                 columns |= _choose_columns(kind, found, identity)
-        zones = sorted({*_zone_names(), *filter(None, [reading.timezone])})
+        zones = sorted({"", reading.timezone or "", *_zone_names()})
         zone_column, order_column, switches = st.columns(3, vertical_alignment="bottom")
-        at = zones.index(reading.timezone) if reading.timezone else None
-        zone = zone_column.selectbox("Time zone", zones, at, placeholder="Work it out")
+        at = zones.index(reading.timezone or "")
+        zone = zone_column.selectbox("Time zone", zones, at, lambda name: name or "Work it out") or None
         at = list(_DATE_ORDERS.values()).index(reading.day_first)
         day_first = _DATE_ORDERS[order_column.selectbox("Order of dates", list(_DATE_ORDERS), at)]
         merge = switches.checkbox(
@@ -159,11 +159,12 @@ def _choose_columns(kind: str, found: Preview, identity: int) -> dict[str, str]:
         ui.note("{}", found.problem or "This kind of file has no columns to choose.")
         return {}
     st.dataframe(found.rows)
+    options = ("", *found.columns)
     chosen, cells = {}, st.columns(6) + st.columns(6) if len(ROLES[kind]) > 6 else st.columns(6)
     for cell, role in zip(cells, ROLES[kind], strict=False):
-        at = found.columns.index(found.roles[role]) if role in found.roles else None
+        at = options.index(found.roles.get(role, ""))
         label, key = _ROLE_LABELS.get(role, role.capitalize()), f"column {kind} {role} {identity}"
-        if column := cell.selectbox(label, found.columns, at, key=key, placeholder="None"):
+        if column := cell.selectbox(label, options, at, lambda name: name or "None", key=key):
             chosen[role] = column
     if chosen == found.roles:
         return {}

@@ -1,5 +1,6 @@
 """Starting Streamlit in this process, with our settings, from any folder."""
 
+import logging
 import os
 import socket
 import sys
@@ -25,6 +26,9 @@ def serve(port: int | None, open_browser: bool) -> None:
     flags = [f"--{section}.{name}={value}" for section, options in sections.items() for name, value in options.items()]
     # numba compiles in Python, holding the interpreter's lock. Shorter turns keep pages answering meanwhile.
     sys.setswitchinterval(0.0005)
+    # A progress bar's last poll often arrives after its page has moved on. That is no fault, so it is not logged.
+    sessions = logging.getLogger("streamlit.runtime.app_session")
+    sessions.addFilter(lambda record: "does not exist anymore" not in record.getMessage())
     cli.main(["run", str(Path(__file__).with_name("app.py")), *flags], standalone_mode=False)
 
 

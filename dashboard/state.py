@@ -126,7 +126,9 @@ def background(
     else:
         show_ending(job, title)
         label = button or "Start again"
-        st.button(label, key=f"start {title}", type="primary", on_click=results.start, args=(title, key, work))
+        if st.button(label, key=f"start {title}", type="primary"):
+            results.start(title, key, work)
+            st.rerun()
     return None
 
 

@@ -186,7 +186,7 @@ class Workspaces:
 
     def find(self, wanted_id: str | None) -> Workspace | None:
         with self._lock:
-            if wanted_id not in self._by_id:
+            if wanted_id is None or wanted_id not in self._by_id:
                 return None
             self._by_id.move_to_end(wanted_id)
             return self._by_id[wanted_id]

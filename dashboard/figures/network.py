@@ -15,7 +15,7 @@ from stp_core.models.causes import FRIENDS
 HEIGHT = 430
 SUPPORTED, UNCERTAIN = INK, FAINT
 _WIDTH = 560  # on a small screen, in pixels
-_MOST_ALL_NAMED = 30
+_MOST_ALL_NAMED = 45
 
 
 def positions(links: pd.DataFrame) -> pd.DataFrame:
@@ -57,11 +57,15 @@ def _shape(graph: nx.Graph, group: list[str]) -> np.ndarray:
     return (points - (low + high) / 2) / np.maximum(high - low, 0.5 * (high - low).max())
 
 
+def evidence(q_value: float) -> str:
+    return "q < 0.001" if q_value < 0.001 else f"q = {q_value:.2g}"
+
+
 def link_tips(links: pd.DataFrame) -> list[str]:
     return [
         f"{for_plotly(person(link.source))} → {for_plotly(person(link.target))}<br>"
         f"Explains about {link.checkins:,.1f} check-ins ({percent(link.share)} of theirs)<br>"
-        f"Influence (α) {link.alpha:.2g}" + ("" if np.isnan(link.q_value) else f", evidence q = {link.q_value:.2g}")
+        f"Influence (α) {link.alpha:.2g}" + ("" if np.isnan(link.q_value) else f", evidence {evidence(link.q_value)}")
         for link in links.itertuples()
     ]
 
@@ -75,6 +79,7 @@ def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = N
         *_arrows(links[is_chosen], people, CAUSE_COLOURS[FRIENDS], 4),
     ]
     people = people.sort_values("checkins", ascending=False)
+    n_coloured = min((people["community"].value_counts() > 2).sum(), len(GROUP_COLOURS))
     largest = 30 if len(people) < 80 else 22
     sizes = 8 + (largest - 8) * np.sqrt(people["checkins"] / max(people["checkins"].max(), 1e-9))
     nodes = go.Scatter(
@@ -83,7 +88,7 @@ def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = N
         mode="markers",
         marker={
             "size": sizes,
-            "color": [GROUP_COLOURS[n] if n < len(GROUP_COLOURS) else GREY for n in people["community"]],
+            "color": [GROUP_COLOURS[n] if n < n_coloured else GREY for n in people["community"]],
             "line": {"color": "white", "width": 1},
             "opacity": 1,
         },
@@ -112,13 +117,14 @@ def _arrows(links: pd.DataFrame, people: pd.DataFrame, colour: str, width: float
     """Lines, and a head part of the way along each, which is what takes the click."""
     start, end = (people.loc[links[role], ["x", "y"]].to_numpy() for role in ("source", "target"))
 
-    def through(stop: np.ndarray) -> dict[str, np.ndarray]:
-        points = np.stack([start, stop, np.full_like(start, np.nan)], axis=1).reshape(-1, 2)
+    def through(first: np.ndarray, second: np.ndarray) -> dict[str, np.ndarray]:
+        points = np.stack([first, second, np.full_like(start, np.nan)], axis=1).reshape(-1, 2)
         return {"x": points[:, 0], "y": points[:, 1]}
 
-    lines = go.Scatter(**through(end), mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
+    lines = go.Scatter(**through(start, end), mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
     heads = go.Scatter(
-        **through(start + 0.7 * (end - start)),
+        # An unseen point just before each head aims it. At the line's start it would steal the person's clicks.
+        **through(start + 0.62 * (end - start), start + 0.68 * (end - start)),
         mode="markers",
         marker={
             "symbol": "arrow",
@@ -142,7 +148,9 @@ def _labels(people: pd.DataFrame, sizes: pd.Series) -> list[dict[str, object]]:
     named = stands_out | (len(people) <= _MOST_ALL_NAMED)
     names = [shortened(person(user), 22) if wanted else "" for user, wanted in named.items()]
     pixels = (people[["x", "y"]].to_numpy() - 0.5) * [_WIDTH / 1.2, -HEIGHT / 1.13]
-    offsets = label_offsets(pixels, sizes / 2.5, names, (_WIDTH / 2, HEIGHT / 2), always=5)
+    offsets = label_offsets(
+        pixels, sizes / 2.5, names, (_WIDTH / 2, HEIGHT / 2), always=5 if len(people) > _MOST_ALL_NAMED else 1
+    )
     look = {
         "showarrow": False,
         "font": {"size": 13, "weight": 600},

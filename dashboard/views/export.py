@@ -15,6 +15,7 @@ from dashboard.datasets import Upload, opened
 from dashboard.jobs import Job
 from dashboard.report.panel import show_report
 from dashboard.text import counted
+from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
 from stp_core.limits import MAX_UPLOAD_MB
 from stp_core.models.export import FORMATS, graphml_bytes
 from stp_core.models.model import Model
@@ -101,7 +102,12 @@ def show_predictions() -> None:
     else:
         people = f"the {MOST_PEOPLE:,} most active people" if len(data.users) > MOST_PEOPLE else "everyone"
         summary.write(f"Where and when next, for {people}, from the moment the data ends.")
-    tables = state.background("Predicting", lambda job: predictions(job, file), uploaded.file_id if uploaded else None)
+    tables = state.background(
+        "Predicting",
+        lambda job: predictions(job, file),
+        uploaded.file_id if uploaded else None,
+        button="Predict" if len(data) > MOST_CHECKINS_FITTED_UNASKED else None,
+    )
     with buttons:
         for kind, table in (tables or {}).items():
             ui.download_csv(kind.capitalize(), f"predicted_{kind}.csv", table)

@@ -59,7 +59,8 @@ def show_answer() -> None:
 
 def choose_settings(name: str) -> dict[str, Any]:
     """Those that were given. The rest are left to the model's defaults, or to tuning."""
-    recipe, defaults, given = RECIPES[name], default_settings(name, data), {}
+    recipe, defaults = RECIPES[name], default_settings(name, data)
+    given: dict[str, Any] = {}
     for setting, (label, meaning) in NUMBERS.items():
         if setting in (*recipe.uses, "prior"):
             given[setting] = st.number_input(

@@ -39,9 +39,7 @@ def choose_moment(own: pd.DataFrame) -> float:
 
     first, last = on_axis(calendar, [data.start_hours - 24, data.end_hours + 24 * 366])
     if calendar.dated:
-        st.datetime_input(
-            "Time", None, first, last, step=timedelta(minutes=30), key=key, on_change=typed, width=210, required=True
-        )
+        st.datetime_input("Time", None, first, last, step=timedelta(minutes=30), key=key, on_change=typed, width=210)
     else:
         st.number_input("Hour", float(first), float(last), step=1.0, format="%.2f", key=key, on_change=typed, width=150)
     earlier, later = own["hours"][own["hours"] < chosen], own["hours"][own["hours"] > chosen]
@@ -103,7 +101,10 @@ def show_map(user: str, hours: float, ranked: pd.DataFrame, real: pd.DataFrame) 
 
 def show_where(user: str, hours: float, category: str | None, new_only: bool) -> None:
     time, own = calendar.to_times(hours)[0], visits_of(user)
-    ranked = model.predict_venues(user, time, category, RANKED, new_only=new_only)
+    asked = user, hours, category, new_only
+    ranked = state.remember(
+        ("ranked", asked), lambda: model.predict_venues(user, time, category, RANKED, new_only=new_only)
+    )
     ranked = ranked.assign(**data.venues.loc[ranked["venue"]].reset_index(drop=True))
     with headline:
         tell_where(user, hours, ranked, category, new_only)
@@ -119,7 +120,7 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
         with map_column:
             show_map(user, hours, listed, real)
     with list_column if has_map else st.container():
-        reasons = model.explain(user, time, list(listed["venue"]), category)
+        reasons = state.remember(("reasons", asked), lambda: model.explain(user, time, list(listed["venue"]), category))
         ui.chart(figures.why_bars(listed, reasons, next(iter(real["venue"]), None)), key="why")
         ui.colour_key({cause.capitalize(): colour for cause, colour in figures.causes_shown(reasons).items()})
     notes = [
@@ -128,10 +129,7 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
         else "There is no map, because these venues have no coordinates."
     ]
     if hours <= data.end_hours:
-        notes.append(
-            "The model was trained on this period, so this is no fair test: it sees only earlier check-ins here, "
-            "but its weights were learnt from all of them."
-        )
+        notes.append("The model was trained on this period, so this is no fair test of it.")
     st.caption(" ".join(notes))
 
 
@@ -158,11 +156,14 @@ def show_when(user: str, hours: float, category: str | None) -> None:
 
 
 def show_day(user: str, hours: float) -> None:
-    day = people.day_of(visits_of(user), hours, data).head(MOST_IN_A_DAY)
-    if day.empty:
+    visits = people.day_of(visits_of(user), hours, data).head(MOST_IN_A_DAY)
+    if visits.empty:
         return
-    day = state.remember(("day", user, day["hours"].iloc[0]), lambda: people.beside_predictions(model, day, RANKED))
     st.subheader("Their day, prediction beside what happened")
+    key = user, visits["hours"].iloc[0]
+    day = state.background("Predicting their day", lambda job: people.beside_predictions(model, visits, RANKED), key)
+    if day is None:
+        return
     hits = int((day["rank"] == 1).sum())
     ui.paragraph(
         "The first guess was right for {} of {}. Previous and Next step through them.",

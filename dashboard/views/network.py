@@ -118,7 +118,7 @@ def show_link(link: pd.Series) -> None:
     verdict = "" if not tested else "well supported" if link["supported"] else "could be chance"
     ui.paragraph(
         f"Explains about {{}} of the follower's check-ins ({percent(link['share'])}). Influence (α) {link['alpha']:.2g}"
-        + f"; {verdict} (q = {link['q_value']:.2g})" * tested
+        + f"; {verdict} ({figures.evidence(link['q_value'])})" * tested
         + ".",
         f"{link['checkins']:,.1f}",
     )
@@ -132,7 +132,7 @@ def show_link(link: pd.Series) -> None:
     }
     helps = {
         "Followed by": st.column_config.Column("Lag", help="How long before it the leader had checked in."),
-        "Chance": st.column_config.Column(help="The chance that this check-in was due to the leader."),
+        "Chance": st.column_config.Column(help="That it was due to the leader. The likeliest 50 are listed."),
     }
     st.dataframe(pd.DataFrame(table), hide_index=True, height=figures.HEIGHT - 150, column_config=helps)
 

@@ -108,7 +108,9 @@ class Tab:
         middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
         self.page.mouse.move(*middle, steps=3)
         expect(self.main.locator(".hovertext").first).to_be_visible()
-        self.page.mouse.click(*middle, delay=50)
+        self.page.wait_for_timeout(500)  # Plotly is slow to notice where the pointer has come to rest
+        self.page.mouse.down()
+        self.page.mouse.up()
 
     def settle(self, jobs: bool = True) -> None:
         """Wait until the page is drawn and, with `jobs`, until its background work is done."""
