@@ -124,7 +124,7 @@ def week_ahead(name: str, by_hour: pd.DataFrame) -> Sentence:
     smoothed = np.convolve(expected, [0.25, 0.5, 0.25], "same")
     if smoothed.max() >= max(0.5, 2 * expected.mean()):
         peak = times.iloc[smoothed.argmax()]
-        when = f"{peak:%A} around {peak:%H:%M}" if dated else f"around hour {peak:,.0f}"
+        when = f"{peak:%A} around {peak:%H:%M}" if dated else f"{smoothed.argmax() / 24:.1f} days into it"
         return opening + ", and should be busiest {}.", name, visits, when
     if dated and total >= _FEWEST_FOR_A_PEAK:
         by_clock = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M")).sum()

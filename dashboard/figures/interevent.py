@@ -69,5 +69,8 @@ def small(picture: go.Figure) -> go.Figure:
     """A histogram as one of many."""
     unit = picture.layout.xaxis.title.text.rpartition(" ")[2]
     picture.update_layout(height=150, showlegend=False, font_size=12, bargap=0, margin={"t": 4, "b": 4})
+    ticks = zip(picture.layout.yaxis.tickvals or (), picture.layout.yaxis.ticktext or (), strict=True)
+    if decades := [(tick, text) for tick, text in ticks if "1" in text]:
+        picture.update_yaxes(tickvals=[tick for tick, _ in decades], ticktext=[text for _, text in decades])
     picture.update_traces(line_width=1.3, selector={"type": "scatter"})
     return picture.update_yaxes(title=None).update_xaxes(title=None, ticksuffix=f" {unit[0]}", tickangle=0)

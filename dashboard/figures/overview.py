@@ -19,6 +19,7 @@ def week_heatmap(by_hour: pd.DataFrame, dated: bool, height: int = 300) -> go.Fi
         x=by_hour.columns,
         y=[f"{day[:3] if dated else day} " for day in by_hour.index],
         zmin=0,
+        zmax=by_hour.to_numpy().max(),
         colorscale=RAMP,
         xgap=1,
         ygap=1,
@@ -40,7 +41,8 @@ def _radius_pixels(checkins: pd.Series) -> pd.Series:
 
 
 def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:
-    return maps.frame_around(popular, popular["checkins"], share=0.7, width=460, height=height)
+    share = 0.4 if len(popular) >= _CROWDED else 0.7  # a big city's centre, or most of a town
+    return maps.frame_around(popular, popular["checkins"], share=share, width=460, height=height)
 
 
 def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, frame: maps.Frame, basemap: bool) -> pdk.Deck:

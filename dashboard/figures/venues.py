@@ -9,6 +9,7 @@ from dashboard.theme import BLUE, CAUSE_COLOURS, FAINT, INK, MUTED, figure
 from stp_core.models import causes
 
 _LABEL_LETTERS = 28
+_FEWEST_ROWS = 5  # or one bar would fill the picture
 
 
 def popularity(popular: pd.DataFrame, chosen: str | None = None, height: int = 300) -> go.Figure:
@@ -28,16 +29,18 @@ def people(users: pd.Series, values: pd.Series, title: str, shares: bool = False
     axis = {"title": title, "range": [0, 1.2 * values.max() or 1], **(SHARE_AXIS if shares else {})}
     if shares and values.max() > 0.8:
         axis["tickvals"] = [0, 0.25, 0.5, 0.75, 1]
-    return figure(
-        ranked_bars(labels, values, text, BLUE), height=height, xaxis=axis, yaxis=ranked_axis(labels), bargap=0.3
-    )
+    rows = ranked_axis(labels) | {"range": [max(len(labels), _FEWEST_ROWS) - 0.5, -0.5]}
+    return figure(ranked_bars(labels, values, text, BLUE), height=height, xaxis=axis, yaxis=rows, bargap=0.3)
 
 
 def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figure:
     """`Forecast.venue`, after `last_week_at`."""
     dated = isinstance(ahead["time"].iloc[0], pd.Timestamp)
-    before, after = (table["time"].dt.tz_localize(None) if dated else table["time"] for table in (past, ahead))
-    when = "%{x|%a %d %b, %H:%M}" if dated else "Hour %{x:,}"
+    before, after = (
+        table["time"].dt.tz_localize(None) if dated else (table["time"] - ahead["time"].iloc[0]) / 24
+        for table in (past, ahead)
+    )
+    when = "%{x|%a %d %b, %H:%M}" if dated else "Day %{x:.1f}"
     real = go.Bar(
         x=before,
         y=past["visits"],
@@ -54,7 +57,11 @@ def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figur
         hovertemplate=when + ": %{y:.1f} expected<extra></extra>",
     )
     spread = band(after, ahead["low"], ahead["high"], colour, 0.2, name="8 in 10 simulated weeks", showlegend=True)
-    days = {"tickformat": "%a<br>%-d %b", "dtick": 86_400_000} if dated else {"title": "Hour", "tickformat": ","}
+    days = (
+        {"tickformat": "%a<br>%-d %b", "dtick": 86_400_000}
+        if dated
+        else {"title": "Days after the data ends", "dtick": 1}
+    )
     picture = figure(real, expected, spread, height=290, bargap=0, xaxis={**days, "showgrid": True, "tickangle": 0})
     picture.add_shape(
         type="line",

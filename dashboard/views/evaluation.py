@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, state, ui, verdicts
+from dashboard import analyses, state, tall, ui, verdicts
 from dashboard.figures import evaluation as figures
 from dashboard.jobs import Job
 from dashboard.theme import MODEL_COLOURS
@@ -107,7 +107,7 @@ def show_odds(result: stp.Evaluation) -> None:
     for task in (task for task in titles if task in bins):
         with next(columns):
             st.subheader(titles[task])
-            ui.chart(figures.calibration(bins[task], 300), key=f"calibration {task}")
+            tall.chart(task, figures.calibration(bins[task], 300))
             if task == "time":
                 ui.note(*verdicts.calibration_answer(bins[task], task, lead(task)))
             else:
@@ -115,7 +115,7 @@ def show_odds(result: stp.Evaluation) -> None:
     if "time" in tasks:
         with next(columns):
             st.subheader("Timing (QQ plot)")
-            ui.chart(figures.residuals(result.residuals, 300))
+            tall.chart("residuals", figures.residuals(result.residuals, 300))
             ui.note(*verdicts.residuals_answer(table, lead("time")))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import analyses, findings, pickers, state, ui
+from dashboard import analyses, findings, pickers, state, tall, ui
 from dashboard.figures import interevent as figures
 from dashboard.text import category_name, counted, duration, percent
 from dashboard.theme import BLUE, MODEL_COLOURS
@@ -55,7 +55,7 @@ def simulate_gaps() -> pd.DataFrame | None:
 
 
 def show_gaps(hours: np.ndarray, category: int) -> None:
-    ui.chart(picture(hours, category, BINS[span_hours]))
+    tall.chart("gaps", picture(hours, category, BINS[span_hours]))
     marks = figures.caption(period_hours, simulated is not None)
     outages = " Gaps that touch an outage are left out." * bool(data.outages)
     ui.note(

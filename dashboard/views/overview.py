@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import analyses, findings, state, ui
+from dashboard import analyses, findings, state, tall, ui
 from dashboard.figures import overview as figures
 from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
@@ -20,7 +20,7 @@ data, model, popular = state.need_data(), state.in_use().model, analyses.popular
 def show_where() -> None:
     if placed(popular).empty:
         ui.note("Where: the most visited venues. With no coordinates, there is no map.")
-        ui.chart(popularity(popular.head(8), height=HEIGHT))
+        tall.chart("where", popularity(popular.head(10), height=HEIGHT))
         return
     some = f"The {len(popular):,} most visited venues" if len(popular) < len(data.venues) else "Venues"
     ui.note(f"Where: {some.lower()}, sized by check-ins")
@@ -28,7 +28,7 @@ def show_where() -> None:
     deck = state.remember(
         ("activity", basemap), lambda: figures.activity_map(popular, data.venues, frame, basemap), of="data"
     )
-    st.pydeck_chart(deck, height=HEIGHT)
+    tall.room("where", HEIGHT).pydeck_chart(deck, height="stretch")
 
 
 def of_the_model() -> Finding:
@@ -69,7 +69,7 @@ with where, st.container(gap="xsmall"):
     show_where()
 with when, st.container(gap="xsmall"):
     ui.note("When: " + ("by weekday and hour" if data.calendar.dated else "in weeks from hour 0, for want of dates"))
-    ui.chart(figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
+    tall.chart("when", figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
 
 finders = (
     lambda: Finding(findings.busiest_venue(popular), "venues", "Venues"),

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import analyses, findings, state, ui
+from dashboard import analyses, findings, state, tall, ui
 from dashboard.figures import sociality as figures
 from stp_core.analysis.sociality import WINDOWS_HOURS, pooled
 
@@ -31,10 +31,13 @@ ui.colour_key(dict(figures.kinds(has_friends).values()))
 left, right = st.columns([3, 2], gap="medium")
 with left:
     boxes, caption = state.remember("sociality boxes", lambda: spread(by_user), of="data")
-    ui.chart(boxes)
+    tall.chart("people", boxes)
     ui.note(caption)
 with right:
-    ui.chart(figures.pooled_shares(shares, has_friends, st.session_state[key], HEIGHT).update_layout(showlegend=False))
+    tall.chart(
+        "pooled",
+        figures.pooled_shares(shares, has_friends, st.session_state[key], HEIGHT).update_layout(showlegend=False),
+    )
     ui.note("All check-ins together, so active people weigh more.")
 
 if has_friends:

@@ -5,10 +5,10 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, findings, pickers, state, ui
+from dashboard import analyses, findings, pickers, state, tall, ui
 from dashboard.figures import venues as figures
 from dashboard.jobs import Job
-from dashboard.text import counted, person
+from dashboard.text import counted, person, venue_names
 from stp_core.simulation.forecast import MOST_HISTORY
 
 RUNS, MOST_GUESTS, HEIGHT = 40, 20, 310
@@ -50,12 +50,14 @@ def simulate(guests: list[str]) -> pd.DataFrame | None:
     def work(job: Job) -> pd.DataFrame:
         return stp.what_if(model, venue, guests, runs=RUNS, progress=analyses.steps_to(job))
 
-    return state.background("Trying the invitation", work, (venue, frozenset(guests)))
+    button = analyses.button_if_large("Try this invitation")
+    return state.background("Trying the invitation", work, (venue, frozenset(guests)), button=button)
 
 
 def show_effects(effects: pd.DataFrame) -> None:
-    st.subheader("What the invitation adds")
-    ui.chart(figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT))
+    tall.chart(
+        "effects", figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT)
+    )
     sample = " The data is large, so only the people closest to the venue were simulated." * (len(data) > MOST_HISTORY)
     ui.note(
         f"On top of about {counted(effects['without'].iloc[0], 'visit')} with no invitation, and not counting the "
@@ -66,7 +68,9 @@ def show_effects(effects: pd.DataFrame) -> None:
 def show_suggested(shown: pd.DataFrame) -> None:
     st.subheader("Suggested guests")
     height = max(HEIGHT, 22 * len(shown) + 70)
-    ui.chart(figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height))
+    tall.chart(
+        "guests", figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height)
+    )
 
 
 headline = st.container()
@@ -95,16 +99,25 @@ with right:
     if suggested is not None:
         show_suggested(suggested.head(len(guests) if source == SUGGESTED else 8))
 with left:
+    st.subheader("What the invitation adds")
     effects = simulate(guests) if guests else None
-    if effects is not None:
+    if effects is None:
+        ui.note(
+            f"The week after the data ends is simulated {RUNS} times, with and without the guests' visit. The same "
+            "is done for as many people picked at random, and for the most active."
+        )
+    else:
         show_effects(effects)
 with headline:
     if effects is not None:
         ui.answer(*findings.invitation_effect(effects, len(guests)))
-    elif guests or source == SUGGESTED:
-        ui.answer("The week after the data ends is simulated with and without the guests' visit, to see what it adds.")
-    else:
+    elif source == OWN_CHOICE and not guests:
         ui.answer("Choose the people to invite, to see how many more visits would follow theirs.")
+    elif suggested is not None:
+        name = venue_names(data.venues.loc[[venue]])[0]
+        ui.answer("For {}, the model's first choice is {}.", name, person(suggested["user"].iloc[0]))
+    else:
+        ui.answer("Those whose visit others are likeliest to follow.")
 ui.note(
     f"The guests visit just after the data ends ({data.calendar.label(np.floor(data.end_hours) + 1)}). The model reads "
     "following in time as influence, and association is not proof of cause: try an invitation before relying on it."
