@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 MAX_WORKSPACES = 8
 MAX_RESULTS = 48
+MAX_JOBS_A_NAME = 8
 MOST_CHECKINS_FITTED_UNASKED = 500_000
 
 Result = TypeVar("Result")
@@ -38,13 +39,12 @@ class Results:
         return job
 
     def start(self, name: str, key: Hashable, work: Callable[[Job], Result]) -> Job[Result]:
-        """Start a job, in place of any of the same name that has not finished."""
-        for known, job in list(self._jobs.items()):
-            if known[0] == name and job.state != "done":
-                self._jobs.pop(known).cancel()
+        """Start a job. Of those with the same name, only the few finished ones used most lately stay."""
+        namesakes = [known for known in self._jobs if known[0] == name]
+        finished = [known for known in namesakes if self._jobs[known].state == "done"]
+        for known in set(namesakes) - set(finished[1 - MAX_JOBS_A_NAME :]):
+            self._jobs.pop(known).cancel()
         job = self._jobs[name, key] = Job(work)
-        if len(self._jobs) > MAX_RESULTS:
-            self._jobs.popitem(last=False)[1].cancel()
         return job
 
     def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:

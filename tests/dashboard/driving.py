@@ -30,17 +30,17 @@ def free_port() -> int:
 
 
 class Server:
-    """`stp dashboard`, run from `folder`, with the basemap off."""
+    """`stp dashboard`, run from `folder`, with the basemap off. `prelude` is Python to run in its process first."""
 
-    def __init__(self, folder: Path, *arguments: str, env: dict[str, str] | None = None) -> None:
+    def __init__(self, folder: Path, *arguments: str, prelude: str = "") -> None:
         self.port, self.log = free_port(), folder / "server.log"
         self.url = f"http://127.0.0.1:{self.port}"
-        command = [sys.executable, "-c", "from dashboard.cli import main; main()", "dashboard", *arguments]
+        command = [sys.executable, "-c", f"{prelude}\nfrom dashboard.cli import main; main()", "dashboard", *arguments]
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
                 [*command, "--port", str(self.port), "--no-browser", "--no-basemap"],
                 cwd=folder,
-                env={**os.environ, "PYTHONPATH": str(ROOT), **(env or {})},
+                env={**os.environ, "PYTHONPATH": str(ROOT)},
                 stdout=log,
                 stderr=log,
             )

@@ -107,29 +107,41 @@ def test_browsers_and_duplicated_tabs_stay_apart(new_tab):
         expect(tab.answer).to_contain_text(expected)
 
 
+# Each fit is noted and then held up until a file appears, as deaf to Cancel as it is inside a long compile.
+HELD_FITS = """
+import os, time, stp_core
+real_fit = stp_core.fit
+def held_fit(*arguments, **settings):
+    with open("fits", "a") as fits:
+        fits.write("x")
+    while not os.path.exists("release"):
+        time.sleep(0.05)
+    return real_fit(*arguments, **settings)
+stp_core.fit = held_fit
+"""
+
+
 def test_a_fit_survives_reload_and_page_switch_and_yields_to_cancel_and_ctrl_c(new_tab, tmp_path):
-    # Without compiled loops the sample's fit lasts for many minutes, so it is sure to be running throughout.
-    server = Server(tmp_path, env={"NUMBA_DISABLE_JIT": "1"})
+    (tmp_path / "town.csv").write_bytes(town()["checkins"][1])
+    server = Server(tmp_path, "town.csv", prelude=HELD_FITS)
     try:
         tab = new_tab(server)
-        progress = tab.main.get_by_test_id("stProgress")
-
-        def seconds_shown() -> int:
-            return int(re.findall(r"(\d+) s$", progress.inner_text().strip())[0])
-
-        tab.go("fit")
-        expect(progress).to_contain_text(re.compile(r"Fitting .* ([4-9]|\d\d+) s"), timeout=PATIENCE_MS)
-        before = seconds_shown()
         tab.go("map")
-        expect(tab.answer).to_contain_text("being fitted")
-        tab.page.reload()
-        expect(tab.answer).to_contain_text("being fitted")
-        assert seconds_shown() >= before  # the same fit, not a new one
-
         tab.button("Cancel").click()
         expect(tab.main).to_contain_text("The fit was cancelled")
+
         tab.button("Fit the default model").click()
-        expect(progress).to_contain_text("Fitting")
+        expect(tab.answer).to_contain_text("being fitted")
+        tab.go("fit")
+        tab.page.reload()
+        expect(tab.answer).to_contain_text("being fitted")
+        (tmp_path / "release").touch()
+        expect(tab.answer).to_contain_text("Yes: routine settled", timeout=PATIENCE_MS)
+        assert (tmp_path / "fits").read_text() == "xx"  # the cancelled one and its successor, never restarted
+
+        (tmp_path / "release").unlink()
+        tab.button("Fit").click()
+        expect(tab.answer).to_contain_text("being fitted")
         assert server.interrupt() == 0
     finally:
         server.close()

@@ -7,7 +7,7 @@ import pytest
 from dashboard import datasets, workspace
 from dashboard.datasets import Reading, Upload
 from dashboard.jobs import Job
-from dashboard.workspace import MAX_RESULTS, MAX_WORKSPACES, Results, Workspaces
+from dashboard.workspace import MAX_JOBS_A_NAME, MAX_RESULTS, MAX_WORKSPACES, Results, Workspaces
 from stp_core.errors import InputError
 from tests.dashboard.invented import town
 
@@ -69,6 +69,14 @@ def test_new_settings_cancel_an_unfinished_job_and_keep_a_finished_one():
     results.start("sum", 3, lambda job: 3)
     release.set()
     assert (results.job("sum", 1).result, slow.state, results.job("sum", 2)) == (1, "cancelled", None)
+
+
+def test_many_quick_jobs_push_out_only_their_namesakes():
+    results = Results()
+    for name, key in [("evaluation", 0), *(("day", day) for day in range(60))]:
+        results.start(name, key, lambda job: "done").wait(PATIENCE_SECONDS)
+    assert [day for day in range(60) if results.job("day", day)] == list(range(60 - MAX_JOBS_A_NAME, 60))
+    assert results.job("evaluation", 0).result == "done"
 
 
 def test_the_value_unused_for_longest_is_forgotten():
