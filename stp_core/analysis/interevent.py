@@ -22,8 +22,7 @@ def interevent_times(source: Checkins | Model, same_category: bool = True, seed:
             data.end_hours,
             np.flatnonzero(data.user_counts),
         )
-        drawn = future.draw_times(1, np.random.default_rng(seed))
-        drawn = drawn.take(np.argsort(drawn["hours"]))
+        drawn = future.draw_times(seed, stop_at=3 * len(data))  # a fit can be livelier than its data
         hours, user, category = drawn["hours"], drawn["user"], drawn["category"]
     stretch = np.searchsorted(np.ravel(data.outages), hours, side="right")  # odd within an outage
     gaps = pd.Series(hours).groupby([user, category * same_category, stretch]).diff().to_numpy()

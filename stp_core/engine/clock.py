@@ -37,7 +37,7 @@ class Rhythm:
         return Rhythm(self.activity, np.append(self.category_shares, np.full(extra, self.category_shares.min())))
 
     @cached_property
-    def _ticks_by_hour(self) -> np.ndarray:
+    def ticks_by_hour(self) -> np.ndarray:
         return np.append(0.0, np.cumsum(self.activity))
 
     def speed(self, local_hours: np.ndarray) -> np.ndarray:
@@ -47,11 +47,7 @@ class Rhythm:
         """The clock's reading with no outages. It gains 24 a day."""
         whole = np.floor(local_hours)
         hour = whole.astype(np.int64) % 24
-        return whole - hour + self._ticks_by_hour[hour] + (local_hours - whole) * self.activity[hour]
-
-    def local_hours_at(self, ticks: np.ndarray) -> np.ndarray:
-        within = ticks % 24
-        return ticks - within + np.interp(within, self._ticks_by_hour, np.arange(25.0))
+        return whole - hour + self.ticks_by_hour[hour] + (local_hours - whole) * self.activity[hour]
 
     def observed_ticks(
         self, hours: np.ndarray, offsets: np.ndarray, outages: tuple[tuple[float, float], ...]

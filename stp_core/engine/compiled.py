@@ -1,6 +1,7 @@
 """How loops are compiled, and the array helpers that they share.
 
-numba's cache misses edits to a callee in another file, so kernels that call each other stay in one file.
+numba's cache misses edits to a callee in another file, so kernels that call each other stay in one file. The two
+hash functions here are the exception: after editing them, delete the ``*.nbi`` files.
 """
 
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from numba import njit
 # No parallel=True: one of numba's threading layers aborts when two fits run at once.
 _OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "_nrt": False, "error_model": "numpy"}
 kernel: Any = njit(**_OPTIONS)
+allocating_kernel: Any = njit(**_OPTIONS | {"_nrt": True})
 inline: Any = njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -56,3 +58,17 @@ def _place_in_groups(keys: np.ndarray, cursor: np.ndarray, order: np.ndarray) ->
     for i in range(len(keys)):
         order[cursor[keys[i]]] = i
         cursor[keys[i]] += 1
+
+
+@inline
+def mix(a: Any, b: Any) -> Any:
+    """A 64-bit hash of two integers, after SplitMix64."""
+    x = (np.uint64(a) ^ np.uint64(np.int64(b)) * np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(32))
+
+
+@inline
+def uniform(seed: Any, name: Any) -> float:
+    """A random number between 0 and 1 that depends on its arguments alone, and not on what was drawn before."""
+    return (np.float64(np.int64(mix(seed, name) >> np.uint64(12))) + 0.5) / 2.0**52

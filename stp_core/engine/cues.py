@@ -94,7 +94,7 @@ class VenueCue(Cue):
 
     @property
     def bins_in_window(self) -> int:
-        return ceil(min(5 * self.sigma_hours / self.period_hours, 1) * self.n_bins)
+        return ceil(min(5 * self.sigma_hours / self.period_hours, 1) * self.n_bins - 1e-9)
 
 
 @dataclass(frozen=True)
@@ -109,11 +109,14 @@ class TimeCue(Cue):
         A check-in raises only its own category. Otherwise the effect is spread by the categories' overall shares.
     on_clock : bool
         Time is read on the activity clock.
+    latest_only : bool
+        For an own fade in any category, on the clock: a check-in's effect ends with the user's next one.
     """
 
     shape: Shape
     same_category: bool = True
     on_clock: bool = False
+    latest_only: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -62,28 +63,24 @@ class Timelines:
 
     def exposure(self, cue: TimeCue, start_hours: float, end_hours: float) -> np.ndarray:
         """By user: the integral of their check-ins' effects over the observed part of a period."""
-        n_users = self.history.n_users
-        spans = self.history.observed_spans(start_hours, end_hours)
-        if cue.on_clock:
-            start, end = self.everyones_ticks(start_hours), self.everyones_ticks(end_hours)
-            if cue.whose == Whose.NOBODY:
-                return end - start
-            lags = [(start[self.user] - self.event_ticks, end[self.user] - self.event_ticks)]
-        elif cue.whose == Whose.NOBODY:
-            return np.full(n_users, np.diff(spans).sum())
-        else:
-            forgotten = self._forgotten_hours if isinstance(cue.shape, Bumps) else np.inf
-            lags = [tuple(np.minimum(edge, forgotten) - self.hours for edge in span) for span in spans]  # type: ignore[misc]
-        total = np.zeros(len(self.hours))
-        for first, last in lags:
-            total += cue.shape.integral(np.maximum(last, 0)) - cue.shape.integral(np.maximum(first, 0))
-        return np.bincount(self.user, total, minlength=n_users).astype(float)
+        spans: Any = self.history.observed_spans(start_hours, end_hours)
+        if cue.on_clock:  # which stands still in the outages
+            spans = [(self.everyones_ticks(start_hours), self.everyones_ticks(end_hours))]
+        if cue.whose == Whose.NOBODY:
+            return sum((end - start for start, end in spans), np.zeros(self.history.n_users))
+        stamps, total = self.event_ticks if cue.on_clock else self.hours, np.zeros(len(self.hours))
+        memory = 1 if cue.latest_only else BUMP_MEMORY if isinstance(cue.shape, Bumps) else None
+        forgotten = self._stamps_ahead(stamps, memory) if memory else np.inf
+        for span in spans:
+            first, last = (np.minimum(edge[self.user] if cue.on_clock else edge, forgotten) - stamps for edge in span)
+            total += cue.shape.integral(np.maximum(last, 0))
+            total[first > 0] -= cue.shape.integral(first[first > 0])
+        return np.bincount(self.user, total, minlength=self.history.n_users).astype(float)
 
-    @cached_property
-    def _forgotten_hours(self) -> np.ndarray:
-        """When each check-in stops making bumps, because too many have followed it."""
-        later = self.position + BUMP_MEMORY
-        return np.where(later < self.ptr[self.user + 1], self.hours_by_user.take(later, mode="clip"), np.inf)
+    def _stamps_ahead(self, stamps: np.ndarray, n_ahead: int) -> np.ndarray:
+        """For each check-in, the stamp of its user's check-in this many later; infinite if there is none."""
+        later = self.position + n_ahead
+        return np.where(later < self.ptr[self.user + 1], stamps[self.order.take(later, mode="clip")], np.inf)
 
 
 class Rates:
@@ -112,6 +109,9 @@ class Rates:
             return Entries.one_a_row(self._bump_sums(cue, cue.shape))
         if not isinstance(cue.shape, Fade):
             return Entries.one_a_row(np.ones(len(self.hours)))
+        if cue.latest_only:
+            lag = self._ticks - np.append(timelines.event_ticks, -np.inf)[self.last]
+            return Entries.one_a_row(np.exp(-np.maximum(lag, 0) / cue.shape.hours))
         n_users = timelines.history.n_users
         keys, category, n_categories = timelines.user, np.zeros_like(self.category), 1
         if cue.same_category and not self.any_category:

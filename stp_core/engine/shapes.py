@@ -1,10 +1,9 @@
-"""How the effect of one check-in on the rate unfolds. Each shape knows its integral, and the inverse of that."""
+"""How the effect of one check-in on the rate unfolds. Each shape knows its integral."""
 
 from dataclasses import dataclass
 from math import erf, exp, floor, pi, sqrt
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from stp_core.engine.compiled import Entries, inline, kernel
 
@@ -23,9 +22,6 @@ class Steady:
     def integral(self, lag_hours: np.ndarray) -> np.ndarray:
         return lag_hours
 
-    def lag_at(self, integral: np.ndarray) -> np.ndarray:
-        return integral
-
 
 @dataclass(frozen=True)
 class Fade:
@@ -35,9 +31,6 @@ class Fade:
 
     def integral(self, lag_hours: np.ndarray) -> np.ndarray:
         return -self.hours * np.expm1(-lag_hours / self.hours)
-
-    def lag_at(self, integral: np.ndarray) -> np.ndarray:
-        return -self.hours * np.log1p(-np.minimum(integral / self.hours, 1 - 1e-16))
 
     def sums(
         self,
@@ -86,16 +79,6 @@ class Bumps:
         out = np.empty(len(lag_hours))
         _bump_integrals(np.array(lag_hours, dtype=float), self._numbers, out)
         return out
-
-    def lag_at(self, integral: np.ndarray) -> np.ndarray:
-        below = ndtr(-self.period_hours / 2 / self.sigma_hours)
-        whole_bumps = integral / (self.sigma_hours * sqrt(2 * pi) * (1 - 2 * below))
-        # Count from the start of a whole bump at k = 0.
-        whole_bumps = whole_bumps + (0.5 if self.half_bump else 1.0)
-        first = -np.expm1(-self.decay)
-        k = np.floor(-np.log1p(-np.minimum(whole_bumps * first, 1 - 1e-16)) / self.decay)
-        part = np.clip((whole_bumps + np.expm1(-self.decay * k) / first) * np.exp(self.decay * k), 1e-16, 1 - 1e-16)
-        return k * self.period_hours + self.sigma_hours * ndtri(below + part * (1 - 2 * below))
 
     def sums(
         self, hours: np.ndarray, category: np.ndarray, asked: tuple[np.ndarray, ...], waits: np.ndarray | None = None

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import inline, kernel
+from stp_core.engine.compiled import inline, kernel, mix, uniform
 from stp_core.engine.cues import Match, Whose
 
 KM_PER_DEGREE = 111.2
@@ -59,14 +59,6 @@ class Store(NamedTuple):
     found: np.ndarray
     by_category: bool
     closed: bool  # only urns that were opened beforehand are filled
-
-
-@inline
-def _mix(a: Any, b: Any) -> Any:
-    """A 64-bit hash of two integers, after SplitMix64."""
-    x = (np.uint64(a) ^ np.uint64(np.int64(b)) * np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(32))
 
 
 @inline
@@ -119,7 +111,8 @@ def _drawn_from(cue: Any, moment: Any, places: np.ndarray, out: np.ndarray) -> i
 
 @inline
 def _phase_in_bins(cue: Any, moment: Any) -> float:
-    return (moment.hours + moment.offset_hours) / cue.period_hours * cue.n_bins
+    # The nudge keeps a time on a bin's edge, such as noon sharp, from falling either way by rounding.
+    return (moment.hours + moment.offset_hours) / cue.period_hours * cue.n_bins + 1e-8
 
 
 @inline
@@ -142,7 +135,7 @@ def _age_reading(cue: Any, moment: Any) -> float:
 
 @inline
 def _find_urn(urns: np.ndarray, k: int, owner: int, category: int, key: int, may_open: bool) -> int:
-    name = _mix(_mix(k + 1 + 256 * category, owner), key) | np.uint64(1)
+    name = mix(mix(k + 1 + 256 * category, owner), key) | np.uint64(1)
     mask = np.uint64(len(urns) - 1)
     at = (name >> np.uint64(8)) & mask
     while urns[at].key != name:
@@ -388,11 +381,6 @@ def _stand(scores: np.ndarray, candidates: np.ndarray, venue: int, out: Any) -> 
     )
 
 
-@inline
-def _uniform(seed: Any, name: Any) -> float:
-    return (np.float64(np.int64(_mix(seed, name) >> np.uint64(11))) + 0.5) / 2.0**53
-
-
 @kernel
 def _race_venues(store: Store, first: int, stop: int, category: int, seed: int) -> int:
     """Draw from these urns by an exponential race, so that a small change in the counts seldom changes the winner."""
@@ -400,10 +388,10 @@ def _race_venues(store: Store, first: int, stop: int, category: int, seed: int) 
     for f in range(first, stop):
         found = store.found[f]
         urn = store.urns[found.urn]
-        urn_seed = _mix(seed, urn.key)
+        urn_seed = mix(seed, urn.key)
         for i in range(urn.start, urn.start + urn.capacity):
             item = store.items[i]
-            chance, speed = _uniform(urn_seed, item.venue), item.count * found.scale
+            chance, speed = uniform(urn_seed, item.venue), item.count * found.scale
             if chance < best * speed and item.venue != found.skipped:  # −log(1 − chance) is at least chance
                 time = -log(1 - chance) / speed
                 if time < best and (category < 0 or store.places[item.venue].category == category):
@@ -418,8 +406,8 @@ def _pick_venue(store: Store, f: int, seed: int) -> int:
     urn = store.urns[found.urn]
     bound = 2.0 ** np.ceil(np.log2(urn.peak))
     for attempt in range(urn.capacity if urn.capacity > 64 else 0):
-        item = store.items[urn.start + int(_uniform(seed + 2, attempt) * urn.capacity)]
-        if _uniform(seed + 3, attempt) * bound < item.count and item.venue != found.skipped:
+        item = store.items[urn.start + int(uniform(seed + 2, attempt) * urn.capacity)]
+        if uniform(seed + 3, attempt) * bound < item.count and item.venue != found.skipped:
             return item.venue
     return _race_venues(store, f, f + 1, np.int64(-1), seed)
 
@@ -447,10 +435,10 @@ def draw_venues(
         n = _gather_weighted(store, event, event.category, shared[level[i]], personal)
         # Draw an urn, then a venue from it. If that keeps missing the category, race all the urns within it.
         for attempt in range(8):
-            seed, chosen, best = np.int64(_mix(seeds[i], attempt)), 0, np.inf
+            seed, chosen, best = np.int64(mix(seeds[i], attempt)), 0, np.inf
             for f in range(n):
                 found = store.found[f]
-                time = -log(_uniform(seed + 1, store.urns[found.urn].key)) / (found.scale * found.total)
+                time = -log(uniform(seed + 1, store.urns[found.urn].key)) / (found.scale * found.total)
                 if time < best:
                     chosen, best = f, time
             venue = _pick_venue(store, chosen, seed)

@@ -167,7 +167,7 @@ class Training:
             if isinstance(cue, VenueCue):
                 return self.data.has_coordinates or not cue.match.is_spatial
             # With one category, "in any category" would repeat another cue.
-            return cue.same_category or cue.whose == Whose.NOBODY or len(self.data.categories) > 1
+            return cue.same_category or cue.latest_only or cue.whose == Whose.NOBODY or len(self.data.categories) > 1
 
         return replace(half, cues=tuple(filter(has_input, half.cues)))
 

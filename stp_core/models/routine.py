@@ -68,14 +68,18 @@ def when(settings: Settings) -> When:
         factor = Factor(name, "user", 4 * settings.prior)
         return TimeCue(name, cause, Whose.OWN, factor, shape, on_clock=isinstance(shape, Fade))
 
-    def by_taste(name: str, cause: str, whose: Whose, shape: Fade | Steady) -> TimeCue:
-        return TimeCue(name, cause, whose, taste, shape, same_category=False, on_clock=True)
+    def by_taste(name: str, cause: str, whose: Whose, shape: Fade | Steady, latest_only: bool = False) -> TimeCue:
+        return TimeCue(name, cause, whose, taste, shape, same_category=False, on_clock=True, latest_only=latest_only)
 
     daily = [Bumps(settings.period_hours, sigma, decay) for sigma, decay in ((0.25, 0.07), (0.8, 0.5), (2.5, 0.5))]
     cues = (
         by_taste("base", BASE_RATE, Whose.NOBODY, Steady()),
         *(own(f"own {hours:g} h", RECENT_ACTIVITY, Fade(hours)) for hours in (0.02, 0.15, 8.0, 72.0)),
-        *(by_taste(f"any {hours:g} h", RECENT_ACTIVITY, Whose.OWN, Fade(hours)) for hours in (0.02, 1.0, 8.0, 72.0)),
+        *(by_taste(f"any {hours:g} h", RECENT_ACTIVITY, Whose.OWN, Fade(hours)) for hours in (0.02, 8.0, 72.0)),
+        *(
+            by_taste(f"latest {hours:g} h", RECENT_ACTIVITY, Whose.OWN, Fade(hours), True)
+            for hours in (0.03, 0.5, 4.0, 24.0)
+        ),
         *(own(f"daily {shape.sigma_hours:g} h", DAILY_RHYTHM, shape) for shape in daily),
         *(own(f"weekly {sigma:g} h", WEEKLY_RHYTHM, Bumps(168.0, sigma, 0.2)) for sigma in (0.5, 2.0)),
     )

@@ -23,7 +23,8 @@ from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings, check_count
 from stp_core.simulation import city_names
-from stp_core.simulation.sampling import DRAWN, Future
+from stp_core.simulation.branching import DRAWN
+from stp_core.simulation.sampling import Future
 from stp_core.simulation.synthetic import CENTRE, Simulation, continued, no_checkins_yet
 
 N_PEOPLE, N_TRENDSETTERS, CIRCLE_SIZE = 240, 5, 8
@@ -72,7 +73,7 @@ def demo_city(seed: int = 0) -> Simulation:
     parameters = _true_parameters(links, alpha, trendsetters, keenness, np.bincount(scripted.category) / len(scripted))
 
     future = Future(Predictor("routine", parameters, scripted), start, start + 168 * WEEKS, np.arange(N_PEOPLE))
-    times = future.draw_times(1, rng)
+    times = future.draw_times(rng.integers(2**62))
     times["hours"] = np.round(times["hours"] * 3600) * 1e6 / 3.6e9  # whole seconds, as a file would have them
     data = continued(empty, future.venue_drawer(len(times)).draw(times))
     data = replace(data, defaults={"model": "routine"})
@@ -125,7 +126,7 @@ def _scripted_weeks(
             day = (7 * np.arange(-SCRIPTED_WEEKS, 0)[:, None] + days).ravel()
             day = day[rng.random(len(day)) < chance * keenness[user] * rng.uniform(0.4, 1.6)]
             hours = end_hours + 24 * day + hour + earliness + rng.normal(0, 0.25, len(day))
-            rows += [(0, when, user, 0, anchors.get(category, rng.choice(haunts)), 0) for when in hours]
+            rows += [(when, user, 0, anchors.get(category, rng.choice(haunts)), 0) for when in hours]
     return np.sort(np.array(rows, DRAWN), order="hours")
 
 

@@ -53,9 +53,13 @@ def open_future(
     return Future(model._new_predictor(past), start_hours, start_hours + 24 * days, people), is_sample
 
 
-def split_runs(drawn: np.ndarray, runs: int) -> list[np.ndarray]:
-    order = np.argsort(drawn["run"], kind="stable")
-    return np.split(drawn.take(order), np.searchsorted(drawn["run"][order], np.arange(1, runs)))
+def draw_times(
+    future: Future, runs: int, seed: int, forced: Sequence[np.ndarray | None] | None = None
+) -> list[np.ndarray]:
+    check_count("seed", seed, least=0)
+    seeds = np.random.default_rng(seed).integers(2**62, size=runs)
+    with open_pool() as pool:
+        return pool.run(future.draw_times, list(zip(seeds, forced or [None] * runs, strict=True)))
 
 
 def draw_runs(
@@ -127,7 +131,7 @@ def forecast(
     check_count("runs", runs, most=10_000)
     future, is_sample = open_future(model, after, days, history, around)
     data, n_hours = future.predictor.data, int(np.ceil(24 * days))
-    times = split_runs(future.draw_times(runs, np.random.default_rng(seed)), runs)
+    times = draw_times(future, runs, seed)
     drawn = draw_runs(
         future.venue_drawer(max(map(len, times))), times, lambda run: run, reporter(progress, "simulating")
     )

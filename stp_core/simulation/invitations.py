@@ -14,18 +14,10 @@ from stp_core.models.answers import position_of
 from stp_core.models.model import Model
 from stp_core.models.settings import check_count
 from stp_core.progress import OnStep, reporter
-from stp_core.simulation.forecast import draw_runs, open_future, split_runs
-from stp_core.simulation.sampling import DRAWN, Future
+from stp_core.simulation.forecast import draw_runs, draw_times, open_future
 from stp_core.simulation.synthetic import continued
 
 _RUNS_TO_SUGGEST = 8
-
-
-def _visits(future: Future, users: np.ndarray, venue: int, run: np.ndarray | int = 0) -> np.ndarray:
-    visits = np.zeros(len(users), DRAWN)
-    visits["run"], visits["hours"], visits["user"] = run, future.start_hours, users
-    visits["venue"], visits["category"] = venue, future.predictor.data.venue_category[venue]
-    return visits
 
 
 def suggest_invitees(
@@ -46,7 +38,7 @@ def suggest_invitees(
     future, _ = open_future(model, after, days, history, venue)
     plain, data = future.predictor, future.predictor.data
     target = position_of(data.venues.index, venue, "venue")
-    runs = split_runs(future.draw_times(_RUNS_TO_SUGGEST, np.random.default_rng(seed)), _RUNS_TO_SUGGEST)
+    runs = draw_times(future, _RUNS_TO_SUGGEST, seed)
     moments = np.concatenate(draw_runs(future.venue_drawer(max(map(len, runs))), runs, lambda run: run, lambda _: None))
     moments = moments[np.argsort(moments["hours"])]
     if plain.where.half.by_category:
@@ -54,7 +46,7 @@ def suggest_invitees(
     moments["venue"] = target
 
     # With everyone invited at once, each person's effect can still be read off their own terms.
-    invited = model._new_predictor(continued(data, _visits(future, future.users, target)))
+    invited = model._new_predictor(continued(data, future.visits(future.users, target)))
     before, after_visit = (predictor.venue_terms(moments) for predictor in (plain, invited))
     at_venue, in_all = (np.bincount(before["row"], before[name], len(moments)) for name in ("at_venue", "in_all"))
     whose = np.array([cue.whose for cue in plain.where.half.cues])
@@ -103,12 +95,9 @@ def what_if(
         "random": np.array([rng.choice(future.users, k, replace=False) for _ in range(runs)]),
         "most active": np.tile(future.users[np.argsort(-data.user_counts[future.users], kind="stable")[:k]], (runs, 1)),
     }
-    usual = split_runs(future.draw_times(runs, rng), runs)
-    worlds = {"usual": usual}
+    worlds = {"usual": draw_times(future, runs, seed)}
     for name, people in groups.items():
-        visits = _visits(future, people.ravel(), target, np.repeat(np.arange(runs), k))
-        added = split_runs(future.with_descendants(visits, rng), runs)
-        worlds[name] = [np.concatenate(parts) for parts in zip(usual, added, strict=True)]
+        worlds[name] = draw_times(future, runs, seed, [future.visits(invited, target) for invited in people])
 
     drawer = future.venue_drawer(max(len(run) for world in worlds.values() for run in world))
     visitors = {

@@ -1,112 +1,100 @@
-"""Exact sampling from any model with both halves.
+"""Exact sampling from any model with both halves: first the times, which never depend on venues, then the venues."""
 
-Rates are linear in past check-ins, so the process is a branching one: the base rate brings some check-ins, and each
-check-in sets off a Poisson number more. Drawing generation by generation gives the same law as the paper's
-Algorithm 1, with no thinning. Times never depend on venues, so venues are drawn afterwards, in time order.
-"""
+from collections.abc import Sequence
 
 import numpy as np
 
+from stp_core.engine.compiled import pointers
 from stp_core.engine.cues import TimeCue, Whose
 from stp_core.engine.history import UNKNOWN, last_checkins
 from stp_core.engine.rates import Timelines
+from stp_core.engine.shapes import Bumps, Fade
 from stp_core.errors import InputError
 from stp_core.models.predictor import Predictor
+from stp_core.simulation import branching
+from stp_core.simulation.branching import DRAWN
 
-# `run` tells independent futures apart. `seed` decides the venue, so a check-in keeps its luck in a changed future.
-DRAWN = np.dtype([("run", "i8"), ("hours", "f8"), ("user", "i8"), ("category", "i8"), ("venue", "i8"), ("seed", "i8")])
-MOST_DRAWN = 50_000_000
-
-
-def _choose_within(weights: np.ndarray, ptr: np.ndarray, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each of `groups`, one of its positions ``ptr[g]:ptr[g + 1]``, in proportion to the weights."""
-    running = np.append(0.0, np.cumsum(weights))
-    targets = rng.uniform(running[ptr[groups]], running[ptr[groups + 1]])
-    return np.clip(np.searchsorted(running, targets, side="right") - 1, ptr[groups], ptr[groups + 1] - 1)
+MOST_DRAWN = 2_000_000
 
 
 class Future:
-    """The period from `start_hours` to `end_hours`, which follows all of the predictor's history."""
+    """The period from `start_hours` to `end_hours`, which follows all of the predictor's history, for some users."""
 
     def __init__(self, predictor: Predictor, start_hours: float, end_hours: float, users: np.ndarray) -> None:
         self.predictor, self.start_hours, self.end_hours, self.users = predictor, start_hours, end_hours, users
-        self._timelines = Timelines(predictor.history, predictor.rhythm)
-        everyone = predictor.history.moments(
-            np.arange(predictor.history.n_users), np.full(predictor.history.n_users, start_hours)
+        history, cues = predictor.history, predictor.when.half.cues
+        timelines = Timelines(history, predictor.rhythm)
+        self._everyone = history.moments(np.arange(history.n_users), np.full(history.n_users, start_hours))
+        latest = last_checkins(history.events, self._everyone, history.n_users)
+
+        # The base rate is the offspring of one stand-in parent for each user.
+        self._parents = parents = np.zeros(len(timelines.hours) + len(users), branching.PARENT)
+        past = parents[: len(timelines.hours)]
+        parents["user"], parents["is_stand_in"][len(past) :] = np.append(timelines.user, users), True
+        past["category"], past["age_hours"] = history.events["category"], start_hours - timelines.hours
+        past["age_ticks"] = timelines.everyones_ticks(start_hours)[timelines.user] - timelines.event_ticks
+        past["is_latest"][latest[latest >= 0]] = True
+
+        sizes, user, category, weight = (np.concatenate(part) for part in zip(*map(self._offspring, cues), strict=True))
+        self._rules = branching.Rules(
+            cues=np.array([_shape_record(cue) for cue in cues], branching.CUE),
+            ptr=pointers(sizes),
+            user=user,
+            category=category,
+            running_weight=np.append(0.0, np.cumsum(weight)),
+            offset_hours=self._everyone["offset_hours"].astype(float),
+            ticks_by_hour=predictor.rhythm.ticks_by_hour,
+            start_hours=float(start_hours),
+            end_hours=float(end_hours),
         )
-        self._everyone, self._offsets = everyone, everyone["offset_hours"].astype(float)
-        self._taking_part = np.isin(np.arange(len(everyone)), users)
 
-    def draw_times(self, runs: int, rng: np.random.Generator) -> np.ndarray:
-        """Check-ins of several independent futures, as DRAWN, still without venues."""
-        timelines, first = self._timelines, []
-        past, users = np.zeros(len(timelines.hours), DRAWN), np.zeros(len(self.users), DRAWN)
-        past["user"], past["category"], users["user"] = timelines.user, self.predictor.data.category, self.users
-        past["hours"] = users["hours"] = self.start_hours
-        ages = {
-            False: self.start_hours - timelines.hours,
-            True: np.maximum(timelines.everyones_ticks(self.start_hours)[timelines.user] - timelines.event_ticks, 0),
-        }
-        for cue in self.predictor.when.half.cues:
-            parents, age = (users, np.zeros(len(users))) if cue.whose == Whose.NOBODY else (past, ages[cue.on_clock])
-            first.append(self._children(cue, parents, age, rng, runs))
-            first[-1]["run"] = rng.integers(runs, size=len(first[-1]))
-        return self.with_descendants(np.concatenate(first), rng)
-
-    def with_descendants(self, generation: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """These check-ins and all that they set off."""
-        cues = [cue for cue in self.predictor.when.half.cues if cue.whose != Whose.NOBODY]
-        drawn, n_drawn = [generation], 0
-        while len(generation) and cues:
-            generation = np.concatenate(
-                [self._children(cue, generation, np.zeros(len(generation)), rng) for cue in cues]
-            )
-            drawn.append(generation)
-            _check_room(n_drawn := n_drawn + len(generation))
-        return np.concatenate(drawn)
-
-    def _children(
-        self, cue: TimeCue, parents: np.ndarray, age: np.ndarray, rng: np.random.Generator, copies: int = 1
-    ) -> np.ndarray:
-        """What one cue makes of these parents (each taken `copies` times), which are `age` old at their ``hours``."""
-        predictor, rhythm, links = self.predictor, self.predictor.rhythm, self.predictor.links
+    def _offspring(self, cue: TimeCue) -> tuple[np.ndarray, ...]:
+        """What a user's check-in can set off: how many kinds for each user, and each kind's user, category, weight."""
+        predictor, links, n_users = self.predictor, self.predictor.links, self.predictor.history.n_users
         weights = predictor.when.weights.of_cue(predictor.when.half, cue)
         if cue.whose == Whose.SOURCES:
-            weights = weights[:, 0] * self._taking_part[links.target]
-            strength = np.bincount(links.source, weights, predictor.history.n_users)
+            kept = np.flatnonzero(np.isin(links.target, self.users))
+            kept = kept[np.argsort(links.source[kept], kind="stable")]
+            parent, user, weight = links.source[kept], links.target[kept], weights[kept, 0]
         else:
-            weights = weights if cue.same_category else weights * rhythm.category_shares
-            strength = weights.sum(axis=1) * self._taking_part
+            weight = weights[self.users] * (1.0 if cue.same_category else predictor.rhythm.category_shares)
+            parent = user = np.repeat(self.users, weight.shape[1])
+        category = np.full(len(user), UNKNOWN) if cue.same_category else np.arange(len(user)) % weight.shape[1]
+        return np.bincount(parent, minlength=n_users), user.astype(np.int64), category, weight.ravel()
 
-        offsets = self._offsets[parents["user"]] * cue.on_clock
-        start, end = parents["hours"] + offsets, self.end_hours + offsets
-        if cue.on_clock:
-            start, end = rhythm.ticks(start), rhythm.ticks(end)
-        spent, reached = cue.shape.integral(age), cue.shape.integral(age + end - start)
-        expected = copies * strength[parents["user"]] * np.maximum(reached - spent, 0)
-        _check_room(expected.sum())
-        parent = np.repeat(np.arange(len(parents)), rng.poisson(expected))
+    def visits(self, users: Sequence[int] | np.ndarray, venue: int) -> np.ndarray:
+        """Check-ins at a venue at the very start, as DRAWN."""
+        visits = np.zeros(len(users), DRAWN)
+        visits["hours"], visits["user"], visits["venue"] = self.start_hours, users, venue
+        visits["category"] = self.predictor.data.venue_category[venue]
+        return visits
 
-        children = parents.take(parent)
-        now = (
-            start[parent]
-            + cue.shape.lag_at(spent[parent] + rng.random(len(parent)) * (reached - spent)[parent])
-            - age[parent]
+    def draw_times(self, seed: int, forced: np.ndarray | None = None, stop_at: int | None = None) -> np.ndarray:
+        """One future's check-ins in time order, as DRAWN, still without venues.
+
+        With the same seed, adding `forced` check-ins changes only what follows from them.
+        """
+        forced = np.zeros(0, DRAWN) if forced is None else forced
+        drawn = branching.draw(
+            self._rules, self._parents, forced, int(seed), stop_at or MOST_DRAWN, MOST_DRAWN + 2 * (stop_at or 0)
         )
-        hours = (rhythm.local_hours_at(now) if cue.on_clock else now) - offsets[parent]
-        children["hours"] = np.clip(hours, children["hours"], self.end_hours)
-        children["venue"], children["seed"] = UNKNOWN, rng.integers(2**62, size=len(parent))
-        if cue.whose == Whose.SOURCES:
-            by_source = np.argsort(links.source, kind="stable")
-            ptr = np.searchsorted(links.source[by_source], np.arange(predictor.history.n_users + 1))
-            children["user"] = links.target[by_source[_choose_within(weights[by_source], ptr, children["user"], rng)]]
-        elif not cue.same_category:
-            ptr = np.arange(0, weights.size + 1, weights.shape[1])
-            children["category"] = _choose_within(weights.ravel(), ptr, children["user"], rng) % weights.shape[1]
-        return children
+        if drawn is None or (len(drawn) == MOST_DRAWN and not stop_at):
+            raise InputError("The simulation ran away: check-ins kept setting off more. Simulate a shorter time.")
+        return drawn
 
     def venue_drawer(self, most_events: int) -> "VenueDrawer":
         return VenueDrawer(self.predictor, self._everyone[self.users], most_events)
+
+
+def _shape_record(cue: TimeCue) -> tuple[float, ...]:
+    shape, flags = cue.shape, (cue.on_clock, cue.latest_only)
+    if isinstance(shape, Bumps):
+        first_k = 0 if shape.half_bump else 1
+        area = shape.sigma_hours * np.sqrt(2 * np.pi) * np.exp(-shape.decay * first_k) / -np.expm1(-shape.decay)
+        return branching.BUMPS, *flags, area, shape.period_hours, shape.sigma_hours, shape.decay, first_k
+    if isinstance(shape, Fade):
+        return branching.FADE, *flags, shape.hours, 0, 0, 0, 0
+    return branching.STEADY, *flags, 0, 0, 0, 0, 0
 
 
 class VenueDrawer:
@@ -117,16 +105,10 @@ class VenueDrawer:
         self._urns.catch_up()
 
     def draw(self, future: np.ndarray) -> np.ndarray:
-        """One run's check-ins as moments in time order, with venues. Those that already have one keep it."""
-        future = future.take(np.argsort(future["hours"], kind="stable"))
+        """One future's check-ins as moments, with venues. Those that already have one keep it."""
         events = self._history.moments(future["user"], future["hours"], future["category"])
         events["venue"] = future["venue"]
         previous = last_checkins(events, events, self._history.n_users)
         events["gap_hours"] = np.where(previous >= 0, events["hours"] - events["hours"][previous], events["gap_hours"])
         self._urns.branch().draw(events, previous, future["seed"].copy())
         return events
-
-
-def _check_room(n_checkins: float) -> None:
-    if not n_checkins <= MOST_DRAWN:
-        raise InputError(f"The simulation ran past {MOST_DRAWN:,} check-ins. Simulate fewer, or for a shorter time.")

@@ -1,0 +1,140 @@
+"""The compiled sampler of times.
+
+Rates are linear in past check-ins, so the process is a branching one: the base rate brings some check-ins, and each
+check-in sets off a Poisson number more, at lags drawn from each cue's shape. Taking them from a heap in time order
+gives the same law as the paper's Algorithm 1, with no bound on the rate to thin against. A check-in's offspring
+depend on its own seed alone, so two futures that differ in a few check-ins share all the rest.
+"""
+
+from heapq import heappop, heappush
+from math import cos, floor, log, pi, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stp_core.engine.compiled import allocating_kernel, inline, mix, uniform
+
+STEADY, FADE, BUMPS = range(3)
+_ALWAYS, _FROM_HISTORY = -2, -1  # in place of the parent that has to be its user's latest check-in still
+
+CUE = np.dtype(
+    [("kind", "i8"), ("on_clock", "?"), ("latest_only", "?")]
+    + [(name, "f8") for name in ("area", "period", "sigma", "decay", "first_k")]
+)
+PARENT = np.dtype(
+    [
+        ("user", "i8"),
+        ("category", "i8"),
+        ("age_hours", "f8"),
+        ("age_ticks", "f8"),
+        ("is_latest", "?"),
+        ("is_stand_in", "?"),
+    ]
+)
+DRAWN = np.dtype([("hours", "f8"), ("user", "i8"), ("category", "i8"), ("venue", "i8"), ("seed", "i8")])
+
+
+class Rules(NamedTuple):
+    """Under cue k, a check-in by user u can set off the kinds at ``ptr[k * n_users + u]`` and on."""
+
+    cues: np.ndarray
+    ptr: np.ndarray
+    user: np.ndarray
+    category: np.ndarray  # −1 for the parent's
+    running_weight: np.ndarray
+    offset_hours: np.ndarray
+    ticks_by_hour: np.ndarray
+    start_hours: float
+    end_hours: float
+
+
+@inline
+def _ticks(by_hour: np.ndarray, local_hours: float) -> float:
+    whole = floor(local_hours)
+    hour = whole % 24
+    return whole - hour + by_hour[hour] + (local_hours - whole) * (by_hour[hour + 1] - by_hour[hour])
+
+
+@inline
+def _local_hours(by_hour: np.ndarray, ticks: float) -> float:
+    within, hour = ticks % 24, 0
+    while hour < 23 and by_hour[hour + 1] <= within:
+        hour += 1
+    return ticks - within + hour + (within - by_hour[hour]) / (by_hour[hour + 1] - by_hour[hour])
+
+
+@inline
+def _lag(cue: Any, area: float, seed: int) -> float:
+    """A draw from the shape; negative where it falls in a part that is cut off."""
+    if cue.kind == STEADY:
+        return area * uniform(seed, -1)
+    if cue.kind == FADE:
+        return -area * log(uniform(seed, -1))
+    k = cue.first_k + np.floor(-log(uniform(seed, -1)) / cue.decay)
+    off_peak = cue.sigma * sqrt(-2 * log(uniform(seed, -2))) * cos(2 * pi * uniform(seed, -3))
+    return k * cue.period + off_peak if abs(off_peak) <= cue.period / 2 else -1.0
+
+
+@allocating_kernel
+def _spawn(rules: Rules, parent: Any, now_hours: float, number: int, seed: int, heap: Any, room: int) -> None:
+    by_hour, offset = rules.ticks_by_hour, rules.offset_hours[parent.user]
+    now_ticks = _ticks(by_hour, now_hours + offset)
+    for k in range(len(rules.cues)):
+        cue = rules.cues[k]
+        if (cue.kind == STEADY) != parent.is_stand_in or (cue.latest_only and not parent.is_latest):
+            continue
+        area = cue.area
+        if cue.kind == STEADY:
+            area = (
+                _ticks(by_hour, rules.end_hours + offset) - now_ticks if cue.on_clock else rules.end_hours - now_hours
+            )
+        row = k * len(rules.offset_hours) + parent.user
+        kind, stop, child = rules.ptr[row], rules.ptr[row + 1], np.int64(mix(seed, k))
+        # A Poisson process along the running weights gives the number of children and each one's kind at once.
+        position = rules.running_weight[kind]
+        while len(heap) < room:
+            child = np.int64(mix(child, 1))
+            position -= log(uniform(child, -4)) / area
+            if not position < rules.running_weight[stop]:
+                break
+            while rules.running_weight[kind + 1] <= position:
+                kind += 1
+            lag = _lag(cue, area, child) - (parent.age_ticks if cue.on_clock else parent.age_hours)
+            hours = _local_hours(by_hour, now_ticks + lag) - offset if cue.on_clock else now_hours + lag
+            if lag > 0 and hours < rules.end_hours:
+                category = rules.category[kind] if rules.category[kind] >= 0 else parent.category
+                needs = number if cue.latest_only else _ALWAYS
+                heappush(heap, (max(hours, now_hours), rules.user[kind], category, -1, np.int64(mix(child, 2)), needs))
+
+
+@allocating_kernel
+def draw(
+    rules: Rules, parents: np.ndarray, forced: np.ndarray, seed: int, stop_at: int, room: int
+) -> np.ndarray | None:
+    """Up to `stop_at` check-ins; None if more than `room` are waiting at once."""
+    heap = [(np.inf, 0, 0, 0, 0, 0)]
+    for visit in forced:
+        heappush(
+            heap, (visit.hours, visit.user, visit.category, visit.venue, np.int64(mix(seed, -1 - visit.user)), _ALWAYS)
+        )
+    for j in range(len(parents)):
+        _spawn(
+            rules, parents[j], rules.start_hours, np.int64(_FROM_HISTORY), np.int64(mix(mix(seed, 0), j)), heap, room
+        )
+
+    latest, newborn = np.full(len(rules.offset_hours), _FROM_HISTORY), np.zeros(1, PARENT)
+    newborn[0].is_latest = True
+    out, n = np.empty(1024, DRAWN), 0
+    while n < stop_at and len(heap) > 1:
+        if len(heap) >= room:
+            return None
+        hours, user, category, venue, child, needs = heappop(heap)
+        if needs != _ALWAYS and needs != latest[user]:
+            continue
+        if n == len(out):
+            out = np.concatenate((out, out))
+        out[n].hours, out[n].user, out[n].category, out[n].venue, out[n].seed = hours, user, category, venue, child
+        newborn[0].user, newborn[0].category, latest[user] = user, category, n
+        _spawn(rules, newborn[0], hours, n, np.int64(mix(child, -5)), heap, room)
+        n += 1
+    return out[:n].copy()
