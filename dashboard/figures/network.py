@@ -149,7 +149,7 @@ def _labels(people: pd.DataFrame, sizes: pd.Series) -> list[dict[str, object]]:
     names = [shortened(person(user), 22) if wanted else "" for user, wanted in named.items()]
     pixels = (people[["x", "y"]].to_numpy() - 0.5) * [_WIDTH / 1.2, -HEIGHT / 1.13]
     offsets = label_offsets(
-        pixels, sizes / 2.5, names, (_WIDTH / 2, HEIGHT / 2), always=5 if len(people) > _MOST_ALL_NAMED else 1
+        pixels, sizes / 2, names, (_WIDTH / 2, HEIGHT / 2), always=5 if len(people) > _MOST_ALL_NAMED else 1
     )
     look = {
         "showarrow": False,

@@ -17,6 +17,7 @@ from stp_core.models.model import Model
 from stp_core.models.recipes import RECIPES
 from stp_core.models.tables import PAPER_MODELS
 
+FEW_CHECKINS = 200
 HALVES = {"where": "Where people go", "when": "When they go"}
 NUMBERS = {
     "period_hours": ("Rhythm's period (τ), hours", "Check-ins tend to repeat after this long."),
@@ -177,6 +178,10 @@ def show_recovery(model: Model, truth: Model) -> None:
 
 def show_model(model: Model) -> None:
     show_causes(model)
+    if model.settings.get("sources") in ("co-visitors", "all"):
+        st.caption("“Friends” here means other people who were there earlier, since no friends list was used.")
+    if len(data) < FEW_CHECKINS:
+        st.caption(f"With only {counted(len(data), 'check-in')}, these shares are little more than guesses.")
     show_curves(model)
     parameters = state.background("Listing the parameters", lambda job: personal_parameters(model))
     if not parameters:

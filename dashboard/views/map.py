@@ -128,6 +128,8 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
         if has_map
         else "There is no map, because these venues have no coordinates."
     ]
+    if model.settings.get("sources") in ("co-visitors", "all"):
+        notes.append("With no friends list, “Friends” are others who were there earlier.")
     if hours <= data.end_hours:
         notes.append("The model was trained on this period, so this is no fair test of it.")
     st.caption(" ".join(notes))

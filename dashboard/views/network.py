@@ -13,6 +13,7 @@ from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
 from stp_core.analysis import network
 
 LINK_COUNTS, LISTED, IN_MATRIX = (10, 20, 40, 60, 100, 150, 300), 10, 30
+FEWEST_CHECKINS_TO_COMPARE = 500
 LEAST_CHECKINS = 0.05  # a link that explains less is not worth drawing
 
 model = state.need_model("influence")
@@ -47,8 +48,8 @@ def tell_answer(tested: bool) -> None:
         sentence += f" Of {counted(len(links), 'link')}, {{}} well supported."
         values.append(f"{n_supported:,} {'is' if n_supported == 1 else 'are'}")
     elif tested:
-        sentence += f" Of {counted(len(links), 'link')}, {{}}."
-        values.append("none is well supported")
+        sentence = f"Of {counted(len(links), 'link')}, {{}}: any one of those below could be chance."
+        values = ["none is well supported"]
     ui.answer(sentence, *values)
 
 
@@ -150,6 +151,9 @@ def tell_how_to_read() -> None:
 def show_friends_gain() -> None:
     who = "friends" if model.settings["sources"] == "friends" else "other people"
     st.subheader(f"How much do {who} add to prediction?")
+    if len(data) < FEWEST_CHECKINS_TO_COMPARE:
+        st.write(f"There are too few check-ins to tell. It takes at least {FEWEST_CHECKINS_TO_COMPARE}.")
+        return
     gain = state.background(
         f"Fitting with and without {who}",
         lambda job: stp.friends_gain(data, model, lambda step: job.report(step.share, step.label)),

@@ -62,12 +62,16 @@ def interesting_user(data: Checkins) -> str:
 
 
 def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
-    """The time of a check-in in the middle of a full day, late in a user's history. No model is consulted."""
-    hours = own["hours"].to_numpy()[len(own) // 2 : len(own) - len(own) // 10]  # leave some to come
-    days, counts = np.unique(_days(data, hours), return_counts=True)
-    full_day = days[::-1][counts[::-1].clip(max=5).argmax()]
-    that_day = hours[_days(data, hours) == full_day]
-    return float(that_day[len(that_day) // 2])
+    """The time of a late check-in on a full day, at a busy hour, and in no burst. No model is consulted."""
+    hours = own["hours"].to_numpy()
+    _, day, that_day = np.unique(_days(data, hours), return_inverse=True, return_counts=True)
+    some = slice(None, None, len(data) // 50_000 + 1)
+    busy = np.bincount(((data.hours[some] + data.offset_hours[some]) % 24).astype(int), minlength=25) + 1
+    hour_of_day = ((hours + data.calendar.offsets_hours(hours)) % 24).astype(int)
+    gaps = np.diff(hours, prepend=-np.inf, append=np.inf)
+    score = that_day[day].clip(max=4) * busy[hour_of_day] * np.minimum(gaps[:-1], gaps[1:]).clip(max=1)
+    late = np.arange(len(own) // 2, len(own) - len(own) // 10)[::-1]  # leaving some still to come
+    return float(hours[late[score[late].argmax()]])
 
 
 def beside_predictions(model: Model, own: pd.DataFrame, top: int = 100) -> pd.DataFrame:
