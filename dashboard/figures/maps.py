@@ -143,7 +143,10 @@ def labels(name: str, places: pd.DataFrame, frame: Frame, clear_pixels: Any = 8)
     """The ``label`` column beside each place, where it covers no other. Earlier rows win if there is no room."""
     places = placed(places.assign(clear=clear_pixels))
     texts = [for_deck(label, 24) for label in places["label"]]
-    offsets = label_offsets(frame.pixels(places), places["clear"], texts, (frame.width / 2, frame.height / 2))
+    half_room = frame.width / 2, frame.height / 2
+    on_scale_bar = np.array([[40, 28], [80, 28], [120, 28]]) - half_room  # nameless dots, to keep it clear
+    points, radii = np.vstack([frame.pixels(places), on_scale_bar]), [*places["clear"], 20, 20, 20]
+    offsets = label_offsets(points, radii, [*texts, "", "", ""], half_room)[: len(texts)]
     rows = [
         {"at": at, "text": text, "offset": [offset[0], -offset[1]]}
         for at, text, offset in zip(_positions(places), texts, offsets, strict=True)

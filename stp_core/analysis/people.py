@@ -62,7 +62,10 @@ def interesting_user(data: Checkins) -> str:
 
 
 def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
-    """The time of a late check-in on a full day, at a busy hour, and in no burst. No model is consulted."""
+    """The time of a late check-in at a regular haunt, on a full day, at a busy hour and in no burst.
+
+    No model is consulted, but such a check-in is easier to predict than most.
+    """
     hours = own["hours"].to_numpy()
     _, day, that_day = np.unique(_days(data, hours), return_inverse=True, return_counts=True)
     some = slice(None, None, len(data) // 50_000 + 1)
@@ -70,6 +73,7 @@ def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
     hour_of_day = ((hours + data.calendar.offsets_hours(hours)) % 24).astype(int)
     gaps = np.diff(hours, prepend=-np.inf, append=np.inf)
     score = that_day[day].clip(max=4) * busy[hour_of_day] * np.minimum(gaps[:-1], gaps[1:]).clip(max=1)
+    score = score * own.groupby("venue")["venue"].transform("size").clip(upper=8).to_numpy()
     late = np.arange(len(own) // 2, len(own) - len(own) // 10)[::-1]  # leaving some still to come
     return float(hours[late[score[late].argmax()]])
 
