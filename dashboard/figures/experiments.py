@@ -67,14 +67,14 @@ def edge_auc(rows: pd.DataFrame) -> go.Figure:
         *_by_graph(rows, "checkins", "auc", "lines+markers"),
         _level(rows["checkins"], 0.5, "Chance", MUTED, "dot"),
     ]
-    areas = {"title": "Area under the ROC curve (AUC)", "range": [0.48, 1]}
-    return figure(*lines, height=290, xaxis=_across("checkins"), yaxis=areas, showlegend=False)
+    areas = {"title": "Area under the curve (AUC)", "range": [0.48, 1]}
+    return figure(*lines, height=HEIGHT - 20, xaxis=_across("checkins"), yaxis=areas, showlegend=False)
 
 
 def roc(rows: pd.DataFrame) -> go.Figure:
     lines = _by_graph(rows, "false_positive_rate", "true_positive_rate", "lines")
     false, true = ({**SHARE_AXIS, "title": title} for title in ("Non-links wrongly marked", "True links found"))
-    return figure(diagonal(1), *lines, height=290, xaxis=false, yaxis=true, showlegend=False)
+    return figure(diagonal(1), *lines, height=HEIGHT - 20, xaxis=false, yaxis=true, showlegend=False)
 
 
 def sociality(rows: pd.DataFrame, part: str, published: bool = False) -> go.Figure:

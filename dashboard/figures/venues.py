@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars, whiskers
-from dashboard.text import for_plotly, percent, person, venue_names
+from dashboard.text import counted, for_plotly, percent, person, venue_names
 from dashboard.theme import BLUE, CAUSE_COLOURS, FAINT, INK, MUTED, figure
 from stp_core.models import causes
 
@@ -17,7 +17,12 @@ def popularity(popular: pd.DataFrame, chosen: str | None = None, height: int = 3
     labels = [for_plotly(name, _LABEL_LETTERS) for name in venue_names(popular)]
     colours = [BLUE if chosen in (None, venue) else FAINT for venue in popular["venue"]]
     checkins = popular["checkins"]
-    bars = ranked_bars(labels, checkins, checkins.map("{:,}".format), colours, customdata=list(range(len(labels))))
+    tips = [
+        f"{for_plotly(name)}: {counted(n, 'visitor')}"
+        for name, n in zip(venue_names(popular), popular["visitors"], strict=True)
+    ]
+    look = {"customdata": list(range(len(labels))), "hovertext": tips, "hoverinfo": "text"}
+    bars = ranked_bars(labels, checkins, checkins.map("{:,}".format), colours, unselected_marker_opacity=1, **look)
     axis = {"title": "Check-ins", "range": [0, 1.2 * checkins.max()]}
     return figure(bars, height=height, xaxis=axis, yaxis=ranked_axis(labels), bargap=0.3)
 

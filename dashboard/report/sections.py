@@ -56,8 +56,8 @@ def activity(data: stp.Checkins, by_hour: pd.DataFrame, scrubbed: Rename) -> Sec
     busiest = html.picture("The most visited venues", venues.popularity(top, height=340))
     parts = [html.row(week, busiest)]
     if len(placed(popular)):
-        which = f"The top {len(popular):,} venues" if len(popular) < len(data.venues) else "Venues"
-        spread = html.picture(f"{which} around the middle, sized by check-ins", overview.activity_plot(popular, 340))
+        which = f" (of the top {len(popular):,})" * (len(popular) < len(data.venues))
+        spread = html.picture(f"Central venues{which}, sized by visits", overview.activity_plot(popular, 340))
         parts = [week, html.row(spread, busiest)]
     return Section(html.section("When and where is it busy?", *parts), (findings.busiest_venue(top),))
 

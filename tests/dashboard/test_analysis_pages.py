@@ -1,13 +1,16 @@
-"""The pages that sum up, forecast and judge, run without a browser."""
+"""The pages that sum up, forecast and judge."""
 
 import json
 import re
 from collections.abc import Iterator
 
 import pytest
+from playwright.sync_api import expect
 
 from dashboard import analyses, workspace
 from dashboard.datasets import Dataset, Reading, Upload, from_files, from_simulation
+from dashboard.text import shortened
+from stp_core.analysis.overview import popular_venues
 from stp_core.simulation import forecast
 from tests.dashboard.invented import town
 from tests.dashboard.test_pages import App
@@ -111,3 +114,18 @@ def test_each_experiment_is_drawn_beside_what_was_published(page):
     assert {"Rerun", "Published", "Guessing the mean"} <= set(traces(page))
     for view in page.widget("button_group", "Experiment").options:
         assert len(page.set("button_group", "Experiment", view).at.get("plotly_chart")) >= 2
+
+
+def test_a_click_on_a_bar_chooses_that_venue_and_its_name_stays_text(new_tab):
+    files, tab = town(hostile=True), new_tab()
+    tab.upload(files)
+    tab.wait_for_model()
+    tab.go("venues")
+    tab.settle()
+    third = shortened(popular_venues(dataset(files).data)["venue"].iloc[2])
+    expect(tab.answer).not_to_contain_text(third)
+    bar = '[class*="st-key-popular"] .barlayer .point:nth-child(3) path'
+    tab.main.locator(bar).scroll_into_view_if_needed()
+    tab.click_point(bar)
+    expect(tab.answer).to_contain_text(f"{third} can expect")
+    assert tab.main.locator(".injected").count() == 0
