@@ -1,8 +1,6 @@
-"""How long reading takes, beside `pandas.read_csv` plus `to_datetime`. Run: python benchmarks/reading.py"""
+"""How long reading takes, beside `pandas.read_csv` plus `to_datetime`."""
 
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.timing import timed
 from stp_core.reading import read_checkins
 
 TIME_FORMATS = {
@@ -46,7 +45,7 @@ def measure(n_rows: int = 1_000_000, repeats: int = 3) -> list[dict[str, Any]]:
             times = pd.to_datetime(table["time"], unit="s").dt.strftime(spelling) if spelling else table["time"]
             table.assign(time=times).to_csv(path, index=False)
             readers = partial(read_checkins, path), partial(_read_with_pandas, path, spelling)
-            ours, theirs = np.min([[_seconds(reader) for reader in readers] for _ in range(repeats)], axis=0).tolist()
+            ours, theirs = np.min([[timed(reader)[0] for reader in readers] for _ in range(repeats)], axis=0).tolist()
             results.append(
                 {"case": case, "rows": n_rows, "seconds": ours, "pandas_seconds": theirs, "ratio": ours / theirs}
             )
@@ -59,13 +58,3 @@ def _read_with_pandas(path: Path, spelling: str | None) -> None:
         pd.to_datetime(times, unit="s")
     else:
         pd.to_datetime(times, format="ISO8601" if spelling.startswith("%Y") else spelling)
-
-
-def _seconds(run: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    run()
-    return time.perf_counter() - start
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(measure()).round(2).to_string(index=False))

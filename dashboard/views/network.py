@@ -205,7 +205,8 @@ def show_matrix(drawn: pd.DataFrame) -> None:
 headline = st.container()
 with st.container():
     tested_links = state.background(
-        "Testing which links are real", lambda job: network.links_between(model.influence())
+        "Testing which links are real",
+        lambda job: network.links_between(model.influence(progress=lambda step: job.report(step.share, step.label))),
     )
 tested = tested_links is not None
 links = (

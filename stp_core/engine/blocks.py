@@ -143,5 +143,7 @@ def losses(block: Block, shared: np.ndarray, personal: np.ndarray, table: int) -
     """For each factor of a table: what holding it at 1 costs, or 0 if it is not clearly above 1."""
     tally, tested, out = Tally.empty(block.design, shared, len(personal)), block.table == table, np.zeros(len(personal))
     by_user = group_by(block.user, block.n_users)
-    losses_when_held(block.design, shared, block.prior, personal.copy(), tally, by_user, tested, personal.copy(), out)
+    losses_when_held(
+        block.design, shared, block.prior.copy(), personal.copy(), tally, by_user, tested, personal.copy(), out
+    )
     return out[tested]

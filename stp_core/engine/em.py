@@ -11,7 +11,7 @@ from stp_core.engine import blocks
 from stp_core.engine.cues import TimeCue, Whose, factors_of
 from stp_core.engine.design import Task, crowd_values, factor_sizes
 from stp_core.engine.em_kernels import LARGEST, SMALLEST
-from stp_core.engine.pools import Pool
+from stp_core.engine.pools import OnDone, Pool
 from stp_core.engine.shapes import whole_effect_hours
 from stp_core.engine.weights import Weights, table_shape
 
@@ -137,17 +137,19 @@ class Problem:
         personal = zip(self.factors, tables, strict=True)
         return Weights(shared, {f.name: np.concatenate(table).reshape(table_shape(f, *sizes)) for f, table in personal})
 
-    def _ask(self, function: Callable[..., Any], weights: Weights, *more: Any) -> list[Any]:
+    def _ask(self, function: Callable[..., Any], weights: Weights, *more: Any, on_done: OnDone = None) -> list[Any]:
         parts = (blocks.own_part(self.task, users, weights) for users in self.ranges)
         calls = [(block, weights.shared, part, *more) for block, part in zip(self.blocks, parts, strict=True)]
-        return self.pool.fetch(lambda result: result, self.pool.run(function, calls))
+        return self.pool.fetch(lambda result: result, self.pool.run(function, calls, on_done))
 
     def score(self, weights: Weights) -> Scores:
         log_likelihood, checkins, personal_z, shared_z = zip(*self._ask(blocks.score, weights), strict=True)
         explained = self._assemble(np.sum(shared_z, axis=0), list(personal_z))
         return Scores(np.concatenate(log_likelihood), np.concatenate(checkins), explained)
 
-    def link_losses(self, weights: Weights) -> np.ndarray:
-        """For each link: the objective lost by holding it at an ordinary source's level and refitting its target."""
+    def link_losses(self, weights: Weights, on_share: Callable[[float], object]) -> np.ndarray:
+        """For each link: the likelihood lost by holding it at an ordinary source's level and refitting its target."""
         table = [factor.per for factor in self.factors].index("link")
-        return np.concatenate(self._ask(blocks.losses, weights, table))
+        return np.concatenate(
+            self._ask(blocks.losses, weights, table, on_done=lambda n: on_share(n / len(self.blocks)))
+        )

@@ -110,18 +110,17 @@ def _refit(
     enough: float,
 ) -> float:
     """The user's best objective with one factor (if not −1) held at 1, or any value above `enough`."""
-    best = -np.inf
+    objective = -np.inf
     for _ in range(500):
         if held >= 0:
             personal[held] = 1.0
-        objective = 0.0
+        before, objective = objective, 0.0
         for p in factors:
-            objective += prior[p] * (log(personal[p]) - personal[p])
+            objective += prior[p] * (log(personal[p]) - personal[p] + 1)
         objective += _update_user(design, user, shared, prior, personal, tally)
-        if objective > enough or objective < best + 1e-3:
-            return objective
-        best = objective
-    return best
+        if objective > enough or objective < before + 1e-3:
+            break
+    return objective
 
 
 @kernel
@@ -136,17 +135,27 @@ def losses_when_held(
     fitted: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For each tested factor, the objective its user loses when it is held at 1 and the rest are refitted."""
+    """For each raised factor that is tested: the log-likelihood ratio of leaving it free to holding it at 1.
+
+    Its user's other factors are refitted both times, under their priors.
+    """
     ptr, order = by_user
+    none = np.int64(-1)
     for user in range(len(ptr) - 1):
         factors = order[ptr[user] : ptr[user + 1]]
-        best = _refit(design, user, shared, prior, personal, tally, factors, np.int64(-1), np.inf)
+        best = _refit(design, user, shared, prior, personal, tally, factors, none, np.inf)
         for p in factors:
             fitted[p] = personal[p]
-        for held in factors:
-            if tested[held] and fitted[held] > 1:
-                # A loss under 0.25 is a p-value above 0.2: not worth pinning down.
-                loss = best - _refit(design, user, shared, prior, personal, tally, factors, held, best - 0.25)
-                out[held] = loss if loss > 0.25 else 0.0
-                for p in factors:
-                    personal[p] = fitted[p]
+        for link in factors:
+            if not (tested[link] and fitted[link] > 1):
+                continue
+            enough = best - 0.1  # a link that adds less than this is nowhere near significant
+            when_held = _refit(design, user, shared, prior, personal, tally, factors, link, enough)
+            if when_held <= enough:
+                kept, prior[link], personal[link] = prior[link], 0.0, fitted[link]
+                out[link] = (
+                    max(_refit(design, user, shared, prior, personal, tally, factors, none, np.inf), best) - when_held
+                )
+                prior[link] = kept
+            for p in factors:
+                personal[p] = fitted[p]

@@ -66,17 +66,18 @@ def top_venues(predictor: Predictor, queries: pd.DataFrame, top: int, new_only: 
     data = predictor.data
     moments, rows = _moments(predictor, queries)
     venues, chances = [np.zeros(0, int)] * (len(rows) + 1), [np.zeros(0)] * (len(rows) + 1)
-    for row, moment, probabilities in zip(rows, moments, predictor.venue_probabilities(moments), strict=True):
-        if new_only:
-            probabilities[data.venue[(data.user == moment["user"]) & (data.hours < moment["hours"])]] = 0
-        venues[row] = likeliest(probabilities, top)
-        chances[row] = probabilities[venues[row]]
+    with predictor.kept_urns(moments) as urns:
+        for row, moment, probabilities in zip(rows, moments, predictor.venue_probabilities(moments, urns), strict=True):
+            if new_only:
+                probabilities[data.venue[(data.user == moment["user"]) & (data.hours < moment["hours"])]] = 0
+            venues[row] = likeliest(probabilities, top)
+            chances[row] = probabilities[venues[row]]
     return pd.DataFrame(
         {
             "query": np.repeat(np.arange(len(venues)), [len(found) for found in venues]),
             "rank": np.concatenate([np.arange(1, len(found) + 1) for found in venues]),
             "venue": data.venues.index[np.concatenate(venues)],
-            "probability": np.concatenate(chances),
+            "probability": np.concatenate(chances).clip(max=1),
         }
     )
 
@@ -90,11 +91,11 @@ def explain(
     moment = _moment(predictor, user, time, category)
     if category and (outside := data.venue_category[venues] != moment["category"]).any():
         raise InputError(f"Venue {ids[outside.argmax()]!r} is not in category {category!r}. Leave the category out.")
-    urns = predictor.urns(moment)
-    probabilities = next(predictor.venue_probabilities(moment, urns))[venues]
     at_venues = np.repeat(moment, len(venues))
     at_venues["venue"], at_venues["category"] = venues, data.venue_category[venues]
-    terms = predictor.venue_terms(at_venues, urns)
+    with predictor.kept_urns(moment) as urns:
+        probabilities = next(predictor.venue_probabilities(moment, urns))[venues]
+        terms = predictor.venue_terms(at_venues, urns)
 
     shares: list[dict[tuple[str, int], float]] = [{} for _ in venues]
     for row, cue, source, share in zip(

@@ -57,7 +57,7 @@ def graphml_bytes(influence: pd.DataFrame) -> bytes:
 
     graph = nx.DiGraph()
     for link in influence.to_dict("records"):
-        ends = (_NOT_IN_XML.sub(lambda found: f"\\u{ord(found[0]):04x}", link.pop(end)) for end in ("source", "target"))
+        ends = [_NOT_IN_XML.sub(lambda found: f"\\u{ord(found[0]):04x}", link.pop(end)) for end in ("source", "target")]
         graph.add_edge(*ends, **{name: value for name, value in link.items() if pd.notna(value)})
     return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(graph)]).encode()
 

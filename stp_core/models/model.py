@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any
@@ -12,7 +12,7 @@ import pandas as pd
 
 from stp_core.checkins import Checkins
 from stp_core.engine.em import Problem
-from stp_core.engine.pools import open_pool
+from stp_core.engine.pools import Pool, open_pool
 from stp_core.engine.weights import Weights
 from stp_core.errors import InputError
 from stp_core.models import answers, influence, storage, tables
@@ -21,6 +21,7 @@ from stp_core.models.parameters import Fitted
 from stp_core.models.predictor import Predictor, aligned
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import check_choice
+from stp_core.progress import OnStep, reporter
 
 _HISTORIES_KEPT = 2
 _CACHE_LOCK = threading.Lock()
@@ -44,6 +45,7 @@ class Model(Fitted):
     """
 
     _predictors: dict[Checkins, Predictor] = field(default_factory=dict, init=False)
+    _known_q_values: list[np.ndarray] = field(default_factory=list, init=False)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} of {len(self.data):,} check-ins>"
@@ -121,7 +123,7 @@ class Model(Fitted):
         """What drives the training check-ins: ``half`` ("where" or "when"), ``cause``, ``checkins`` and ``share``."""
         return tables.causes(self._parameters, self._explained)
 
-    def influence(self, evidence: bool = True) -> pd.DataFrame:
+    def influence(self, evidence: bool = True, progress: OnStep = None) -> pd.DataFrame:
         """A row for each link, self-influence included.
 
         Returns ``source``, ``target``, ``alpha``, ``checkins`` (how many of the target's the source explains),
@@ -129,7 +131,7 @@ class Model(Fitted):
         first asked for; without `evidence` they are left empty.
         """
         half = self._influence_half
-        q_values = self._q_values if evidence else np.full(len(self._parameters.links), np.nan)
+        q_values = self._q_values(progress) if evidence else np.full(len(self._parameters.links), np.nan)
         return influence.table(self.name, self.data, self._parameters, half, self._explained[half], q_values)
 
     def link_checkins(self, source: str, target: str) -> pd.DataFrame:
@@ -181,11 +183,13 @@ class Model(Fitted):
             )
         return half
 
-    def _problem(self, half: str, pool: Any) -> tuple[Problem, Weights]:
+    def _problem(
+        self, half: str, pool: Pool, on_built: Callable[[float], object] = lambda share: None
+    ) -> tuple[Problem, Weights]:
         part, data = self._parameters.parts[half], self.data
         task = self._predictor().task(part.half, data.start_hours, data.end_hours)
         history = replace(task.history, n_users=len(data.users))
-        return Problem(replace(task, history=history, links=self._parameters.links), pool), part.weights
+        return Problem(replace(task, history=history, links=self._parameters.links), pool, on_built), part.weights
 
     @cached_property
     def _explained(self) -> dict[str, Weights]:
@@ -196,16 +200,17 @@ class Model(Fitted):
                 explained[half] = problem.score(weights).explained
         return explained
 
-    @cached_property
-    def _q_values(self) -> np.ndarray:
+    def _q_values(self, progress: OnStep) -> np.ndarray:
         if not len(self._parameters.links):
             return np.zeros(0)
-        with open_pool() as pool:
-            problem, weights = self._problem(self._influence_half, pool)
-            losses = problem.link_losses(weights)
-        n_active = int((self.data.user_counts > 0).sum())
-        picked_from_data = self.settings["sources"] == "co-visitors"
-        return influence.q_values(losses, n_active * (n_active - 1) if picked_from_data else len(losses))
+        if not self._known_q_values:
+            with open_pool() as pool:
+                problem, weights = self._problem(self._influence_half, pool, reporter(progress, "counting", 0, 2))
+                losses = problem.link_losses(weights, reporter(progress, "testing each link", 1, 2))
+            n_active = int((self.data.user_counts > 0).sum())
+            n_tests = n_active * (n_active - 1) if self.settings["sources"] == "co-visitors" else len(losses)
+            self._known_q_values.append(influence.q_values(losses, n_tests))
+        return self._known_q_values[0]
 
 
 def load(source: str | os.PathLike[str] | IO[bytes]) -> Model:

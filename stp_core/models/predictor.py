@@ -1,6 +1,7 @@
 """A model's parameters applied to a history, in arrays. Names, dates and tables are `Model`'s business."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 
@@ -44,6 +45,7 @@ class Predictor:
         self.history = History.of(data, spare_users=1, mask_outages=mask_outages)
         self.parameters = parameters.grown(self.history.n_users, self.history.n_categories)
         self.links, self.rhythm = self.parameters.links, self.parameters.rhythm
+        self._latest_urns: dict[bytes, Urns] = {}
 
     @property
     def where(self) -> Part[Where]:
@@ -65,9 +67,16 @@ class Predictor:
     def urns(self, moments: np.ndarray, spare_events: int = 0) -> Urns:
         return Urns(self.where.half, self.history, self.links, moments, self.where.weights, spare_events)
 
-    def venue_probabilities(self, moments: np.ndarray, urns: Urns | None = None) -> Iterator[np.ndarray]:
+    @contextmanager
+    def kept_urns(self, moments: np.ndarray) -> Iterator[Urns]:
+        """As `urns`, but those of a single moment are kept, so that explaining a prediction takes no second sweep."""
+        key = moments.tobytes()
+        urns = self._latest_urns.pop(key, None) or self.urns(moments)  # taken out, so no other thread shares them
+        yield urns
+        self._latest_urns = {key: urns} if len(moments) == 1 else {}
+
+    def venue_probabilities(self, moments: np.ndarray, urns: Urns) -> Iterator[np.ndarray]:
         """For each moment, every venue's probability; 0 outside its category, if it has one."""
-        urns = urns or self.urns(moments)
         by_category = self.where.half.by_category
         for moment, shares in zip(moments, chain.from_iterable(self._category_shares(moments)), strict=True):
             probabilities = urns.probabilities(moment, shares)

@@ -23,14 +23,14 @@ from stp_core.models.settings import Settings
 
 def where(settings: Settings) -> Where:
     def cue(whose: Whose, name: str, cause: str, **count: Any) -> VenueCue:
-        return VenueCue(name, cause, whose, Factor(name, "user", 2 * settings.prior), **count)
+        return VenueCue(name, cause, whose, Factor(name, "user", 1.5 * settings.prior), **count)
 
     def friends(name: str, fade_hours: float) -> VenueCue:
         alpha = Factor("alpha", "link", settings.prior)
         return VenueCue(name, FRIENDS, Whose.SOURCES, alpha, fade_hours=fade_hours)
 
     # A person's memory fades with their own check-ins, not with the clock, so one scale suits the keen and the rare.
-    own = partial(cue, Whose.OWN, fade_visits=80.0)
+    own = partial(cue, Whose.OWN, fade_visits=100.0)
     elsewhere = partial(own, skips_last=True)
     everyone = partial(cue, Whose.EVERYONE, damping=1.0, skips_last=True)
     cues = (
@@ -47,6 +47,7 @@ def where(settings: Settings) -> Where:
         own("again at this hour", TIME_OF_DAY, match=Match.AT_LAST, sigma_hours=0.6),
         elsewhere("own nearby", NEARBY, match=Match.NEAR_LAST, cell_km=1.0),
         friends("friends now", 0.25),
+        friends("friends lately", 1.5),
         friends("friends ever", 1920.0),
         everyone("popular lately", POPULAR, fade_hours=72.0),
         everyone("popular this hour", POPULAR, fade_hours=1.5),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stp_core.calendar import Calendar
-from stp_core.checkins import Checkins
+from stp_core.checkins import Checkins, time_order
 from stp_core.engine.clock import Rhythm
 from stp_core.engine.links import Links
 from stp_core.engine.shapes import whole_effect_hours
@@ -44,6 +44,7 @@ def no_checkins_yet(
 
 def continued(data: Checkins, drawn: np.ndarray) -> Checkins:
     """The data with one run's check-ins added after its own."""
+    drawn = drawn.take(time_order(drawn["hours"], drawn["user"], drawn["venue"]))
     offsets = data.calendar.offsets_hours(drawn["hours"])
     added = {"hours": drawn["hours"], "user": drawn["user"], "venue": drawn["venue"], "offset_hours": offsets}
     columns = {

@@ -1,0 +1,39 @@
+"""An installed `stp dashboard`, started in an empty folder, opens on the sample data with our theme."""
+
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+with socket.socket() as probe:
+    probe.bind(("127.0.0.1", 0))
+    port = probe.getsockname()[1]
+theme = tomllib.loads((Path(__file__).parents[1] / ".streamlit" / "config.toml").read_text())["theme"]
+text_colour = "rgb({}, {}, {})".format(*bytes.fromhex(theme["textColor"][1:]))
+
+with tempfile.TemporaryDirectory() as elsewhere:
+    server = subprocess.Popen([sys.argv[1], "dashboard", "--no-browser", "--port", str(port)], cwd=elsewhere)
+    try:
+        for _ in range(300):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.2)
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            page.route(lambda url: not url.startswith(f"http://127.0.0.1:{port}"), lambda route: route.abort())
+            page.goto(f"http://127.0.0.1:{port}")
+            page.get_by_test_id("stSidebar").get_by_text("Demo city").first.wait_for(timeout=90_000)
+            page.get_by_test_id("stPlotlyChart").first.wait_for(timeout=90_000)
+            assert page.get_by_test_id("stException").count() == 0
+            assert page.get_by_test_id("stApp").evaluate("app => getComputedStyle(app).color") == text_colour
+    finally:
+        server.kill()
+        server.wait()
+print("The installed dashboard opens with its sample data and theme.")

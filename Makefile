@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench browser pictures sample pins
+
+run: .venv/installed
+	$(BIN)/stp dashboard
+
+test: .venv/installed browser
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# ARGS picks some of: accuracy ablation everyday peers reading large cluster
+bench: .venv/installed
+	$(BIN)/python -m uv pip install --quiet --constraint requirements.txt --editable ".[peers]"
+	$(BIN)/python -m benchmarks $(ARGS)
+
+pictures: .venv/installed browser
+	$(BIN)/python -m docs.take_pictures
+
+sample: .venv/installed
+	$(BIN)/stp simulate --demo-city --out sample_data
+	rm -r sample_data/truth
+
+pins: .venv/installed
+	$(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra dask --extra dev --output-file requirements.txt pyproject.toml
+
+# A Chromium on PATH is used if there is one. Otherwise root on Debian gets the system's, and anyone else Playwright's.
+browser: .venv/installed
+	@command -v chromium >/dev/null \
+		|| { [ "$$(id -u)" = 0 ] && grep -qs '^ID=debian' /etc/os-release && apt-get update -qq && apt-get install -y -qq chromium; } \
+		|| $(BIN)/playwright install chromium
+
+.venv/installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("STP needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt uv
+	$(BIN)/python -m uv pip install --quiet --requirement requirements.txt --editable .
+	touch $@

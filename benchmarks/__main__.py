@@ -1,0 +1,15 @@
+"""Run with `make bench`, or `python -m benchmarks NAME…`."""
+
+import sys
+from importlib import import_module
+
+import pandas as pd
+
+NAMES = ("accuracy", "ablation", "everyday", "peers", "reading", "large", "cluster")
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"Unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
+    for name in sys.argv[1:] or NAMES:
+        table = pd.DataFrame(import_module(f"benchmarks.{name}").measure())
+        print(f"\n{name}\n{table.to_string(index=False, na_rep='', float_format='{:.6g}'.format)}", flush=True)

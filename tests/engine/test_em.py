@@ -1,0 +1,106 @@
+"""EM climbs, ends at the maximum, and does not depend on how the work is shared out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stp_core as stp
+from stp_core.engine import memory
+from stp_core.engine.em import Problem
+from stp_core.engine.links import MOST_FRIENDS, choose_links
+from stp_core.engine.pools import Threads
+from stp_core.models.fitting import Training
+from stp_core.models.recipes import RECIPES
+from stp_core.models.settings import Settings
+from tests.invented import by_hand, invent
+
+
+@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("prior", [0, 1, 20])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_objective_never_falls(name, prior, seed):
+    model = stp.fit(invent(seed, friends=seed == 0), name, prior=prior, tolerance=0, max_iterations=60)
+    for report in model.reports.values():
+        assert np.isfinite(report.objectives).all()
+        assert np.diff(report.objectives).min() > -1e-9
+
+
+@pytest.mark.parametrize("name", ["paper", "routine", "multi-hawkes"])
+def test_no_change_of_a_personal_factor_helps_after_convergence(name):
+    data, rng = invent(n=300), np.random.default_rng(0)
+    model = stp.fit(data, name, prior=1, decay_hours=5, tolerance=1e-10, max_iterations=3000)
+    for part in model._parameters.parts.values():
+        problem = Problem(Training(data, Settings()).task(part.half), Threads())
+
+        def objective(personal, part=part, problem=problem):
+            prior = sum(f.prior * (np.log(personal[f.name]) - personal[f.name]).sum() for f in problem.factors)
+            return problem.score(replace(part.weights, personal=personal)).log_likelihood.sum() + prior
+
+        best = objective(part.weights.personal)
+        for _ in range(20):
+            nudged = {key: table * rng.lognormal(0, 0.01, table.shape) for key, table in part.weights.personal.items()}
+            assert objective(nudged) < best
+
+
+def test_with_no_prior_a_steady_rate_is_the_count_over_the_time():
+    data = by_hand([("a", 1, "x"), ("a", 4, "x"), ("a", 5, "y"), ("b", 11, "x")], {"x": "bar", "y": "gym"})
+    np.testing.assert_allclose(stp.fit(data, "poisson", prior=0).tables()["mu"]["mu"], [0.2, 0.1, 0.1, 0], atol=1e-7)
+
+
+def test_outages_are_left_out_unless_told_otherwise():
+    data = by_hand([("a", hours, "x") for hours in (0, 1, 5, 9, 10)], outages=((2.0, 8.0),))
+    rates = [stp.fit(data, "poisson", prior=0, mask_outages=mask).tables()["mu"]["mu"][0] for mask in (True, False)]
+    assert rates == pytest.approx([4 / 4, 5 / 10])
+
+
+@pytest.mark.parametrize("name", ["paper", "routine"])
+def test_the_result_does_not_depend_on_the_threads(name):
+    data = stp.simulate(checkins=9000).data  # enough for several blocks
+    one, three = (stp.fit(data, name, workers=workers, max_iterations=10) for workers in (1, 3))
+    assert one.reports == three.reports
+    pd.testing.assert_frame_equal(one.tables()["weights"], three.tables()["weights"], check_exact=True)
+
+
+def test_progress_rises_and_raising_cancels():
+    steps = []
+    model = stp.fit(invent(n=400), "paper-tuned", steps.append)
+    assert list(dict.fromkeys(step.stage for step in steps)) == ["tuning", "where", "when"]
+    assert np.diff([step.share for step in steps]).min() >= 0
+    assert [s.objective for s in steps if s.stage == "when" and s.iteration] == list(model.reports["when"].objectives)
+
+    def cancel(step):
+        if step.iteration == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        stp.fit(invent(), "paper", cancel)
+
+
+def test_the_reason_for_stopping_is_stated():
+    assert stp.fit(invent(), "paper").reports["where"].stop_reason == "converged"
+    assert stp.fit(invent(), "paper", max_iterations=2).reports["where"].stop_reason == "max_iterations"
+
+
+def test_a_fit_that_cannot_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1000)
+    with pytest.raises(stp.InputError, match=r"needs about .* GB.*Dask"):
+        stp.fit(invent())
+
+
+def test_co_visitors_are_those_who_came_shortly_before_more_than_once():
+    leads = [
+        (user, day * 100 + hours, "x") for day in range(3) for user, hours in (("early", 0), ("lead", 30), ("me", 32))
+    ]
+    data = by_hand([*leads, ("once", 31, "x"), ("elsewhere", 31, "y"), ("elsewhere", 131, "y")])
+    links = choose_links(data, "co-visitors")
+    assert list(zip(data.users[links.source], data.users[links.target], strict=True)) == [("lead", "me")]
+
+
+def test_of_a_great_many_friends_the_closest_are_kept():
+    friends = [f"f{i:03}" for i in range(MOST_FRIENDS + 30)]
+    rows = [("me", 0, "x")] + [(friend, 1, "x" if i >= 30 else "y") for i, friend in enumerate(friends)]
+    data = by_hand(rows, friends=[("me", friend) for friend in friends])
+    links = choose_links(data, "friends")
+    assert list(data.users[links.source[links.target == data.users.get_loc("me")]]) == friends[30:]

@@ -1,0 +1,200 @@
+"""Every formula, slowly and literally. It reads a model's cues and weights, and shares no code with the engine."""
+
+from collections import Counter, defaultdict, namedtuple
+from math import ceil, cos, exp, floor, inf, isnan, log, radians
+
+import numpy as np
+
+Visit = namedtuple("Visit", "hours user venue category offset")
+Context = namedtuple("Context", "last second_last home gap number offset")
+
+
+class Oracle:
+    def __init__(self, model, data=None, bump_memory=1000):
+        self.data = data = data or model.data
+        self.parameters, self.bump_memory = model._parameters, bump_memory
+        columns = data.hours, data.user, data.venue, data.category, data.offset_hours
+        self.visits = [Visit(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+        self.contexts = {visit: self.context(visit.user, visit.hours) for visit in self.visits}
+        self.outages = data.outages if model.settings["mask_outages"] else ()
+
+    def zone(self, hours):
+        return float(self.data.calendar.offsets_hours(hours)[0])
+
+    def past(self, user, hours):
+        return [visit for visit in self.visits if visit.user == user and visit.hours < hours]
+
+    def sources(self, user):
+        links = self.parameters.links
+        return [(link, links.source[link]) for link in range(len(links)) if links.target[link] == user]
+
+    def context(self, user, hours):
+        past = self.past(user, hours)
+        if not past:
+            return Context(None, None, None, inf, 0, self.zone(hours))
+        last, earlier, counts, home = past[-1], self.past(user, past[-1].hours), Counter(), None
+        for visit in past:
+            counts[visit.venue] += 1
+            if counts[visit.venue] == max(counts.values()):
+                home = visit.venue
+        offset = self.zone(hours) + last.offset - self.zone(last.hours)
+        number = len({visit.hours for visit in past})
+        return Context(last.venue, earlier[-1].venue if earlier else None, home, hours - last.hours, number, offset)
+
+    # Where
+
+    def nearness(self, cue, anchor, venue):
+        if anchor is None:
+            return 0.0
+        (y, x), (venue_y, venue_x) = (
+            self.data.venues[["latitude", "longitude"]].to_numpy()[[anchor, venue]] * 111.2 / cue.cell_km
+        )
+        if isnan(y) or isnan(venue_y):
+            return 0.0
+        row = floor(venue_y) + 0.5
+        squeeze = cos(radians(row * cue.cell_km / 111.2))
+        distances = abs(row - y), abs(floor(venue_x * squeeze) + 0.5 - x * squeeze)
+        return np.prod([0.75 - d**2 if d < 0.5 else max(1.5 - d, 0) ** 2 / 2 for d in distances])
+
+    def same_phase(self, cue, then, now):
+        if cue.sigma_hours == inf:
+            return 1.0
+        width = cue.period_hours / cue.n_bins
+        centre = (floor(then / width + 1e-8) + 0.5) * width
+        ahead = (centre - now + cue.period_hours / 2) % cue.period_hours - cue.period_hours / 2
+        reach = min(ceil(5 * cue.sigma_hours / width - 1e-9), cue.n_bins) * width / 2
+        return exp(-(ahead**2) / (2 * cue.sigma_hours**2)) * (-reach < ahead - 1e-8 * width <= reach)
+
+    def count(self, cue, visit, now, hours):
+        """How much one past check-in counts for a cue."""
+        then = self.contexts[visit]
+        if visit.hours >= hours - cue.delay_hours or then.gap > cue.max_gap_hours:
+            return 0.0
+        matches = {
+            "ALL": lambda: 1.0,
+            "AFTER_SAME_VENUE": lambda: then.last == now.last,
+            "AFTER_SAME_TWO": lambda: (then.last, then.second_last) == (now.last, now.second_last),
+            "AT_LAST": lambda: visit.venue == now.last,
+            "NEAR_LAST": lambda: self.nearness(cue, now.last, visit.venue),
+            "NEAR_SECOND_LAST": lambda: self.nearness(cue, now.second_last, visit.venue),
+            "NEAR_HOME": lambda: self.nearness(cue, now.home, visit.venue),
+        }
+        fading = exp(-(hours - visit.hours) / cue.fade_hours - (now.number - then.number) / cue.fade_visits)
+        phase = self.same_phase(cue, visit.hours + then.offset, hours + now.offset)
+        return matches[cue.match.name]() * fading * phase * (not (cue.skips_last and visit.venue == now.last))
+
+    def venue_parts(self, user, hours, category):
+        """By (cause, source): each venue's weighted score. `category` limits a model that chooses by category."""
+        part, now = self.parameters.where, self.context(user, hours)
+        allowed = (
+            self.data.venue_category == category if part.half.by_category else np.ones(len(self.data.venues), bool)
+        )
+        level, parts = sum(now.gap >= edge for edge in part.half.gap_breaks_hours), defaultdict(float)
+        for k, cue in enumerate(part.half.cues):
+            table = part.weights.personal[cue.factor.name]
+            for link, source in self.sources(user) if cue.whose.name == "SOURCES" else [(None, None)]:
+                scores = np.full(len(allowed), float(cue.whose.name == "NOBODY"))
+                for visit in self.visits:
+                    if {"OWN": visit.user == user, "SOURCES": visit.user == source, "EVERYONE": True, "NOBODY": False}[
+                        cue.whose.name
+                    ] and visit.hours < hours:
+                        scores[visit.venue] += self.count(cue, visit, now, hours)
+                scores *= allowed
+                if scores.any():
+                    personal = (
+                        table[user, category if cue.factor.per == "category" else 0] if link is None else table[link, 0]
+                    )
+                    parts[cue.cause, source] += (
+                        part.weights.shared[k, level] * personal * scores / scores.sum() ** cue.damping
+                    )
+        return parts
+
+    def venue_probabilities(self, user, hours, category=None):
+        categories = range(len(self.data.categories))
+        if category is None and self.parameters.where.half.by_category:
+            rates = [self.rate(user, c, hours) for c in categories]
+            return sum(rate / sum(rates) * self.venue_probabilities(user, hours, c) for c, rate in enumerate(rates))
+        scores = sum(self.venue_parts(user, hours, category).values())
+        if category is not None:
+            scores = scores * (self.data.venue_category == category)
+        return scores / scores.sum()
+
+    # When
+
+    def offset(self, user, hours):
+        """The zone of the user's last check-in."""
+        past = self.past(user, hours)
+        return past[-1].offset if past else self.zone(self.data.start_hours)
+
+    def speed(self, user, hours):
+        return self.parameters.rhythm.activity[floor(hours + self.offset(user, hours)) % 24]
+
+    def in_outage(self, hours):
+        return any(start <= hours < end for start, end in self.outages)
+
+    def pieces(self, start, end):
+        """Stretches in which no hour turns and nobody checks in. Offsets and outages here are whole hours."""
+        cuts = sorted(
+            {start, end, *range(ceil(start), ceil(end)), *(v.hours for v in self.visits if start < v.hours < end)}
+        )
+        return [(a, b) for a, b in zip(cuts, cuts[1:], strict=False) if not self.in_outage((a + b) / 2)]  # noqa: RUF007
+
+    def clock(self, user, hours):
+        """The user's activity clock, added up from the start."""
+        if not hasattr(self, "_clocks"):
+            self._clocks = {}
+        if user not in self._clocks:
+            pieces = np.array(self.pieces(self.data.start_hours, self.data.end_hours + 48))
+            ticks = np.cumsum([(b - a) * self.speed(user, (a + b) / 2) for a, b in pieces])
+            self._clocks[user] = pieces.ravel(), np.column_stack([np.append(0, ticks[:-1]), ticks]).ravel()
+        return np.interp(hours, *self._clocks[user])
+
+    def effect(self, cue, user, then, hours):
+        shape = cue.shape
+        if type(shape).__name__ == "Fade":
+            lag = self.clock(user, hours) - self.clock(user, then) if cue.on_clock else hours - then
+            return np.exp(-lag / shape.hours)
+        k = np.floor((hours - then) / shape.period_hours + 0.5)
+        bump = np.exp(-((hours - then - k * shape.period_hours) ** 2) / (2 * shape.sigma_hours**2)) * np.exp(
+            -shape.decay * k
+        )
+        return bump * (k >= (0 if shape.half_bump else 1))
+
+    def rate(self, user, category, hours):
+        """At a time, or at several in one of `pieces`."""
+        part, total, first = self.parameters.when, 0.0, np.min(hours)
+        for k, cue in enumerate(part.half.cues):
+            table = part.weights.personal[cue.factor.name]
+            for link, owner in self.sources(user) if cue.whose.name == "SOURCES" else [(None, user)]:
+                past = self.past(owner, first)
+                if type(cue.shape).__name__ == "Bumps":
+                    past = past[-self.bump_memory :]
+                if cue.latest_only:
+                    past = past[-1:]
+                if cue.whose.name == "NOBODY":
+                    value = np.ones_like(hours)
+                else:
+                    times = np.array([v.hours for v in past if v.category == category or not cue.same_category])
+                    value = self.effect(cue, user, times.reshape(-1, *[1] * np.ndim(hours)), hours).sum(axis=0)
+                if not cue.same_category:
+                    value = value * self.parameters.rhythm.category_shares[category]
+                personal = (
+                    table[user, category if cue.factor.per == "category" else 0] if link is None else table[link, 0]
+                )
+                total = total + part.weights.shared[k, 0] * personal * value * (
+                    self.speed(user, first) if cue.on_clock else 1
+                )
+        return total
+
+    def integral(self, user, categories, start, end):
+        nodes, weights = np.polynomial.legendre.leggauss(40)
+        return sum(
+            (b - a) / 2 * weights @ self.rate(user, category, (a + b) / 2 + (b - a) / 2 * nodes)
+            for a, b in self.pieces(start, end)
+            for category in categories
+        )
+
+    def time_log_likelihood(self, user, start, end):
+        own = [v for v in self.visits if v.user == user and start <= v.hours <= end and not self.in_outage(v.hours)]
+        integral = self.integral(user, range(len(self.data.categories)), start, end)
+        return sum(log(self.rate(user, visit.category, visit.hours)) for visit in own) - integral

@@ -1,0 +1,96 @@
+"""The demo city, and what is simulated forward on it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stp_core as stp
+from stp_core.simulation import forecast as forecasting
+from tests.invented import by_hand, invent
+
+
+@pytest.fixture(scope="module")
+def city():
+    return stp.demo_city()
+
+
+@pytest.fixture(scope="module")
+def fitted(city):
+    return stp.fit(city.data)
+
+
+def trendsetters(city):
+    return set(city.model.influence(evidence=False).query("source != target and alpha > 20")["source"])
+
+
+def test_the_sample_data_is_the_demo_city(city):
+    sample = stp.read_checkins(Path(__file__).parents[2] / "sample_data")
+    assert sample.simulated
+    pd.testing.assert_frame_equal(sample.to_frame(), city.data.to_frame())
+
+
+def test_the_city_has_rhythms_and_trendsetters_to_find(city, fitted):
+    visits = city.data.to_frame().join(city.data.venues, on="venue")
+    at_work, at_bars = (visits.query("category == @kind")["time"].dt for kind in ("Office", "Bar"))
+    assert (at_work.day_of_week < 5).mean() > 0.95
+    assert at_work.hour.mode()[0] == 8
+    assert (at_bars.hour >= 19).mean() > 0.5
+    assert set(fitted.influence().query("q_value <= 0.1")["source"].value_counts().index[:5]) == trendsetters(city)
+
+
+def test_suggested_people_bring_more_visits_than_random_ones_under_the_true_model(city, fitted):
+    bar = city.data.venues.query("category == 'Bar'").index[0]
+    suggested = stp.suggest_invitees(fitted, bar, k=3)["user"]
+    effects = stp.what_if(city.model, bar, suggested, runs=30).set_index("group")
+    assert effects["low"]["chosen"] > max(effects["high"]["random"], 0)
+    np.testing.assert_allclose(effects["by_invited"] + effects["by_others"], effects["extra"])
+
+
+def test_an_invitation_that_changes_nothing_has_exactly_no_effect():
+    """This holds only if both worlds use the same random numbers."""
+    truth = stp.simulate(users=8, checkins=300, max_alpha=0, max_beta=0, uniform_share=1)
+    effects = stp.what_if(truth.model, "v01", ["u1", "u2"], runs=5)
+    assert (effects["extra"] == 0).all()
+    assert not effects["clear"].any()
+    assert (effects["without"] > 0).all()
+
+
+def test_a_forecasts_tables_agree_with_each_other_and_with_the_past(city):
+    ahead = stp.forecast(city.model, runs=10)
+    whole, venue = ahead.city(), city.data.to_frame()["venue"].mode()[0]
+    assert whole["expected"].sum() == pytest.approx(len(city.data) / 10, rel=0.1)
+    total = whole.query("venue == @venue")["expected"].sum()
+    assert ahead.venue(venue)["expected"].sum() == pytest.approx(total) == ahead.visitors(venue)["expected"].sum()
+    assert len(ahead.venue(venue)) == 168
+
+
+def test_a_forecast_does_not_see_past_its_start():
+    data = invent()
+    train, test = data.split(test_days=5)
+    model, start = stp.fit(train), data.calendar.to_times(test.start_hours)[0]
+    pd.testing.assert_frame_equal(*(stp.forecast(model, start, runs=3, history=h).city() for h in (train, data)))
+
+
+def test_a_very_long_history_is_cut_to_the_people_around_the_venue(city, monkeypatch):
+    monkeypatch.setattr(forecasting, "MOST_HISTORY", 5000)
+    ahead = stp.forecast(city.model, runs=2, around="v070")
+    assert ahead.is_sample
+    assert set(city.data.to_frame().query("venue == 'v070'")["user"]) <= set(ahead.users) < set(city.data.users)
+
+
+def test_past_weeks_win_where_every_week_is_the_same():
+    data = by_hand(
+        [(f"u{u}", 168 * week + 30 * u + 0.5, f"v{u}") for u in range(5) for week in range(8)],
+        start_hours=0.0,
+        end_hours=8 * 168.0,
+    )
+    check = stp.check_forecast(data, "paper").set_index("period")
+    assert check["past_weeks"]["hour"] == 0 < check["model"]["hour"]
+    assert check["better"]["hour"] == "past weeks"
+
+
+def test_half_a_model_cannot_be_simulated():
+    with pytest.raises(stp.InputError, match="both venues and times"):
+        stp.forecast(stp.fit(invent(), "hawkes"))
