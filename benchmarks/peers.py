@@ -87,7 +87,7 @@ def _race(task: str, data: stp.Checkins) -> list[dict[str, Any]]:
 def _tick_simulation(mu: np.ndarray, alpha: np.ndarray, end_hours: float) -> list[np.ndarray]:
     from tick.hawkes import SimuHawkesExpKernels
 
-    simulation = SimuHawkesExpKernels(alpha, 1.0, baseline=mu, end_time=end_hours, seed=1, verbose=False)
+    simulation = SimuHawkesExpKernels(alpha.copy(), 1.0, baseline=mu.copy(), end_time=end_hours, seed=1, verbose=False)
     simulation.simulate()
     return simulation.timestamps
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,3 +19,8 @@ OnStep = Callable[[Step], object] | None
 def reporter(progress: OnStep, label: str, part: int = 0, n_parts: int = 1) -> Callable[[float], object]:
     """For one of several equal parts of the work: a function of the share of that part done."""
     return lambda share: progress and progress(Step((part + share) / n_parts, label))
+
+
+def relay(report: Callable[[float], object], up_to: float = 1.0) -> Callable[[Any], object]:
+    """A progress callback for an inner piece of work, which makes up the first `up_to` of a part."""
+    return lambda step: report(up_to * step.share)

@@ -14,14 +14,14 @@ from stp_core.models.fitting import fit
 from stp_core.models.model import Model
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import check_choice
-from stp_core.progress import OnStep, reporter
+from stp_core.progress import OnStep, relay, reporter
 
 KS = np.arange(1, 41)
 THRESHOLDS_HOURS = np.arange(1, 49)
 _COLUMNS = ["model", "task", "metric", "at", "value", "low", "high"]
 _QQ_LEVELS = np.arange(0.5, 200) / 200
 
-Row = tuple[str, float, float, float, float]
+Row = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def evaluate_in_detail(
     used, notes = {}, [f"Tested on the {len(test):,} check-ins from {data.calendar.label(test.start_hours)} on."]
     for i, name in enumerate(names):
         report = reporter(progress, name, i, len(names))
-        model = fit(train, name, lambda step, report=report: report(0.6 * step.share), **settings)  # type: ignore[misc]
+        model = fit(train, name, relay(report, 0.6), **settings)
         used[name] = model.settings
         for score, share in ((score_venues, 0.8), (score_times, 1.0)):
             for task, tables in score(model, data, test.start_hours, notes, settings.get("workers")).items():
@@ -163,9 +163,8 @@ def score_times(
     if guesses.empty:
         notes.append("Times were not scored: the whole test period is an outage. Choose a longer one.")
         return {}
-    notes.append(
-        f"Waits are to the user's next check-in in {'the same' if held_out.waits_by_category(predictor) else 'any'} category."
-    )
+    kind = "the same" if held_out.waits_by_category(predictor) else "any"
+    notes.append(f"Waits are to the user's next check-in in {kind} category.")
     user, median, wait, horizon = (
         guesses[name].to_numpy() for name in ("user", "wait_median", "wait_hours", "horizon_hours")
     )

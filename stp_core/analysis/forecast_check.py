@@ -9,7 +9,7 @@ from stp_core.errors import InputError
 from stp_core.models.fitting import fit
 from stp_core.models.model import Model
 from stp_core.models.settings import check_count
-from stp_core.progress import OnStep, reporter
+from stp_core.progress import OnStep, relay, reporter
 from stp_core.simulation.forecast import forecast
 
 WEEK_HOURS = 168
@@ -42,7 +42,7 @@ def check_forecast(
     name, settings = (model.name, model.settings) if isinstance(model, Model) else (model, {})
     train, test = data.split(test_days=7 * weeks)
     report = reporter(progress, "fitting without the last weeks", 0, weeks + 1)
-    fitted = fit(train, name, lambda step: report(step.share), **settings)
+    fitted = fit(train, name, relay(report), **settings)
     counts = np.bincount(train.venue)
     busiest = np.argsort(-counts, kind="stable")[: min(venues, np.count_nonzero(counts))]
 
@@ -58,8 +58,8 @@ def check_forecast(
             7,
             runs,
             data,
-            progress=lambda step, report=report: report(step.share),
-        )  # type: ignore[misc]
+            progress=relay(report),
+        )
         people = data.select(np.isin(data.user, data.users.get_indexer(ahead.users))) if ahead.is_sample else data
         truth, *past = (_hourly_visits(people, busiest, start - back * WEEK_HOURS) for back in range(PAST_WEEKS + 1))
         usual = np.nansum(past, axis=0) / np.maximum(np.isfinite(past).sum(axis=0), 1)

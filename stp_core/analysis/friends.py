@@ -1,5 +1,7 @@
 """How much knowing what friends did adds to held-out prediction."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from stp_core.errors import InputError
 from stp_core.models.fitting import default_model, fit
 from stp_core.models.model import Model
 from stp_core.models.recipes import RECIPES
-from stp_core.progress import OnStep, reporter
+from stp_core.progress import OnStep, relay, reporter
 
 
 def friends_gain(
@@ -26,9 +28,10 @@ def friends_gain(
         raise InputError(f"{name!r} makes no use of friends. Choose a model such as 'routine' or 'paper'.")
     train, test = data.split(test_days)
     scores = []
+    change: dict[str, Any]
     for part, change in enumerate(({}, {"sources": "none"})):
         report = reporter(progress, "without friends" if change else "with friends", part, 2)
-        fitted = fit(train, name, lambda step, report=report: report(0.7 * step.share), **settings | change)  # type: ignore[misc]
+        fitted = fit(train, name, relay(report, 0.7), **{**settings, **change})
         scores.append(_scores(fitted, data, test.start_hours))
         settings = fitted.settings
         report(1.0)

@@ -28,7 +28,7 @@ def ranked_rows(predictor: Predictor, start_hours: float) -> np.ndarray:
 
 
 def venue_predictions(predictor: Predictor, start_hours: float, workers: int | None = None) -> dict[str, pd.DataFrame]:
-    """By task, a row for each test check-in: how many venues ranked ``above`` or ``tied`` with (and including) its own."""
+    """By task, a row for each test check-in: how many venues ranked ``above`` or ``tied`` with its own."""
     data, rows = predictor.data, ranked_rows(predictor, start_hours)
     # Each thread sweeps the history by itself, so more than a few would cost more memory than they save time.
     chunks = np.array_split(predictor.history.events[rows], min(workers or default_workers(), 4, len(rows)))

@@ -15,14 +15,17 @@ WINDOWS_HOURS = (1.0, 6.0, 24.0, 168.0, 720.0, inf)
 
 
 def sociality(data: Checkins, windows_hours: Sequence[float] = WINDOWS_HOURS) -> pd.DataFrame:
-    """By ``window_hours`` and ``user``: their ``checkins``, and the shares that are ``own``, ``friends_only`` or ``new``.
+    """By ``window_hours`` and ``user``: ``checkins``, and the shares ``own``, ``friends_only`` and ``new``.
 
     A check-in is an own revisit if the user was at that venue within the window before it, and friends-only if they
     were not but a friend was. The paper's Sociality is the sum of the two.
     """
     if not len(windows_hours) or not all(window > 0 for window in windows_hours):
         raise InputError(f"The history windows are {list(windows_hours)}. Give one or more numbers of hours above 0.")
-    own_age, friend_age = own_visit_ages(data), _visit_ages(data, Links.from_pairs(*data.links.T, len(data.users)))
+    own_age, friend_age = (
+        own_visit_ages(data),
+        _visit_ages(data, Links.from_pairs(data.links[:, 0], data.links[:, 1], len(data.users))),
+    )
     active, tables = np.flatnonzero(data.user_counts), []
     for window in windows_hours:
         own, friend = (np.isfinite(age) & (age <= window) for age in (own_age, friend_age))

@@ -108,9 +108,9 @@ def step(block: Block, state: State | None, shared: np.ndarray, table_scales: np
     tally, log_likelihoods = Tally.empty(block.design, shared, len(personal)), np.empty(block.n_users)
     update_users(block.design, shared, block.prior, personal, tally, log_likelihoods)
     trail = (*trail[-2:], np.log(personal))
-    by_table = [np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal)]
+    priors, pulls = [np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal)]
     sizes = step_sizes(trail, tally.personal_z + block.prior)
-    return State(trail, Sums(log_likelihoods.sum(), log_prior, tally.shared_z, tally.shared_r, *by_table, *sizes))
+    return State(trail, Sums(log_likelihoods.sum(), log_prior, tally.shared_z, tally.shared_r, priors, pulls, *sizes))
 
 
 def latest_personal(state: State) -> np.ndarray:

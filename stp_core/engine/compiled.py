@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-# No reference counting: kernels allocate nothing, and counting dominates calls that pass many arrays.
+# No reference counting: most kernels allocate nothing, and counting dominates calls that pass many arrays.
 # No parallel=True: one of numba's threading layers aborts when two fits run at once.
-_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "_nrt": False, "error_model": "numpy"}
-kernel: Any = njit(**_OPTIONS)
-allocating_kernel: Any = njit(**_OPTIONS | {"_nrt": True})
-inline: Any = njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy"}
+_LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+allocating_kernel: Any = njit(**_OPTIONS)
+kernel: Any = njit(**_OPTIONS, **_LEAN)
+inline: Any = njit(**_OPTIONS, **_LEAN, **_INLINED)
 
 
 class Entries(NamedTuple):

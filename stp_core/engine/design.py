@@ -96,7 +96,8 @@ def build_design(task: Task, users: range, crowd: list[np.ndarray]) -> Design:
     if any(cue.whose == Whose.SOURCES for cue in half.cues):
         histories[Whose.SOURCES] = task.history.of_users(task.links.sources_of(members))
 
-    exposure, offered = np.zeros(len(term_cue)), []
+    exposure = np.zeros(len(term_cue))
+    offered: list[Entries] = []
     if isinstance(half, Where):
         chosen, offered = _venue_values(task, half, histories, moments, [values[rows] for values in crowd])
         levels = gap_levels(half, moments)

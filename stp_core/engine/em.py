@@ -65,14 +65,14 @@ class Problem:
         self.n_checkins = max(sum(n for n, _ in sizes), 1)
         self.factors = factors_of(task.half)
         self._table = np.array([self.factors.index(cue.factor) for cue in task.half.cues])
-        self._start = self._even_start(sum(exposure for _, exposure in sizes))
+        self._start = self._even_start(np.sum([exposure for _, exposure in sizes], axis=0))
         self._prior = SHARED_PRIOR if any(factor.prior for factor in self.factors) else 0.0
 
     def _even_start(self, exposure: np.ndarray) -> np.ndarray:
         """Shared factors at which each cue explains an equal part, capped for cues that the data hardly touches."""
         cues = self.task.half.cues
-        sets_off_one = [isinstance(cue, TimeCue) and cue.whose != Whose.NOBODY for cue in cues]
-        caps = [1 / whole_effect_hours(cue.shape) if one else 1000 for cue, one in zip(cues, sets_off_one, strict=True)]  # type: ignore[attr-defined]
+        excites = [cue.shape if isinstance(cue, TimeCue) and cue.whose != Whose.NOBODY else None for cue in cues]
+        caps = [1 / whole_effect_hours(shape) if shape else 1000 for shape in excites]
         start = np.minimum(self.n_checkins / np.maximum(exposure, SMALLEST), caps) / len(cues)
         return np.repeat(start[:, None], self.task.half.n_levels, axis=1)
 

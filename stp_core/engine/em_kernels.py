@@ -47,8 +47,8 @@ def _share_out(entries: Entries, row: int, weight: np.ndarray, sums: np.ndarray)
         j += np.uint64(2)
     total = even + odd + (weight[term[j]] * value[j] if j < stop else 0.0)
     inverse = 1 / total
-    for j in range(first, stop):
-        sums[term[j]] += value[j] * inverse
+    for i in range(first, stop):
+        sums[term[i]] += value[i] * inverse
     return total
 
 

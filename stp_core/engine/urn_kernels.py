@@ -134,7 +134,7 @@ def _age_reading(cue: Any, moment: Any) -> float:
 
 
 @inline
-def _find_urn(urns: np.ndarray, k: int, owner: int, category: int, key: int, may_open: bool) -> int:
+def _find_urn(urns: np.ndarray, k: int, owner: int, category: int, key: int, may_open: bool) -> Any:
     name = mix(mix(k + 1 + 256 * category, owner), key) | np.uint64(1)
     mask = np.uint64(len(urns) - 1)
     at = (name >> np.uint64(8)) & mask

@@ -13,7 +13,7 @@ from stp_core.engine.links import Links
 from stp_core.engine.weights import Weights
 
 
-def gap_levels(half: Where, moments: np.ndarray) -> np.ndarray:
+def gap_levels(half: Where, moments: np.ndarray | np.void) -> np.ndarray:
     """Which set of shared factors applies at each moment."""
     return np.searchsorted(half.gap_breaks_hours, moments["gap_hours"], side="right")
 
@@ -109,7 +109,7 @@ class Urns:
         """Every venue's probability. A model that chooses by category mixes them in these shares; others take [1]."""
         assert self.weights is not None
         out = np.zeros(len(self.history.places) + 1)
-        shared = self.weights.shared[:, gap_levels(self.half, moment)].copy()  # type: ignore[arg-type]
+        shared = self.weights.shared[:, gap_levels(self.half, moment)].copy()
         kernels.advance_all(self._store, self.history.events, moment["hours"])
         kernels.add_probabilities(self._store, moment, category_shares, shared, self.weights.flat, out)
         return out[:-1]

@@ -18,7 +18,7 @@ def describe_half(half: Half) -> dict[str, Any]:
         if isinstance(cue, VenueCue):
             record["match"] = cue.match.name.lower()
             record.update({name: None for name, value in record.items() if value == inf})  # JSON has no infinity
-        else:
+        elif isinstance(cue, TimeCue):
             record["shape"]["kind"] = type(cue.shape).__name__.lower()
     return about
 
@@ -51,8 +51,9 @@ def _common(record: dict[str, Any], numbers: dict[str, Any]) -> dict[str, Any]:
 
 
 def _venue_cue(record: dict[str, Any]) -> VenueCue:
-    unlimited = {name: inf for name, value in record.items() if value is None}
-    return VenueCue(**_common(record, record) | unlimited | {"match": Match[record["match"].upper()]})
+    restored: dict[str, Any] = {name: inf for name, value in record.items() if value is None}
+    restored["match"] = Match[record["match"].upper()]
+    return VenueCue(**_common(record, record) | restored)
 
 
 def _time_cue(record: dict[str, Any]) -> TimeCue:

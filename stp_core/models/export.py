@@ -70,7 +70,7 @@ def describe(model: Fitted) -> dict[str, Any]:
         alpha = "weight of one fresh visit, on a scale of each target's own that eta shares"
     else:
         alpha = "check-ins expected to follow from one check-in"
-    description = {
+    description: dict[str, Any] = {
         "model": model.name,
         "recipe": {name: describe_half(part.half) for name, part in parameters.parts.items()},
         "settings": model.settings,

@@ -110,7 +110,7 @@ class Predictor:
             yield shares / shares.sum(axis=1, keepdims=True)
 
     def venue_terms(self, moments: np.ndarray, urns: Urns | None = None) -> pd.DataFrame:
-        """By ``row``, ``cue`` and ``source``: the weighted values ``at_venue`` and ``in_all``, and the former's ``share``."""
+        """By ``row``, ``cue`` and ``source``: weighted values ``at_venue`` (with its ``share``) and ``in_all``."""
         half, weights, urns = self.where.half, self.where.weights, urns or self.urns(moments)
         levels, columns = gap_levels(half, moments), []
         for k, cue in enumerate(half.cues):

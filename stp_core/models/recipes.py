@@ -9,6 +9,8 @@ from stp_core.engine.shapes import Bumps, Fade, Steady
 from stp_core.models import causes, routine
 from stp_core.models.settings import Settings
 
+Grids = dict[str, tuple[float, ...]]
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -28,7 +30,7 @@ class Recipe:
     where: Callable[[Settings], Where] | None = None
     when: Callable[[Settings], When] | None = None
     uses: tuple[str, ...] = ()
-    tuned: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    tuned: Grids = field(default_factory=dict)
     defaults: dict[str, Any] = field(default_factory=dict)
     influence: Literal["where", "when"] | None = None
 
@@ -98,12 +100,12 @@ def _multi_hawkes(settings: Settings) -> When:
     )
 
 
-_DECAYS = {"decay_hours": (0.1, 0.3, 1.0, 3.0, 10.0, 24.0, 50.0, 100.0, 240.0, 720.0, 2000.0, 8000.0)}
-_BUMPS = {
+_DECAYS: Grids = {"decay_hours": (0.1, 0.3, 1.0, 3.0, 10.0, 24.0, 50.0, 100.0, 240.0, 720.0, 2000.0, 8000.0)}
+_BUMPS: Grids = {
     "sigma_hours": (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0),
     "period_decay": (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0),
 }
-_PRIORS = {"prior": (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)}
+_PRIORS: Grids = {"prior": (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)}
 _PAPER = ("period_hours", "sigma_hours", "period_decay", "half_bump", "decay_hours", "sources")
 
 RECIPES = {

@@ -140,13 +140,14 @@ def _data(about: dict[str, Any], table: Callable[[str], pd.DataFrame]) -> Checki
     calendar = Calendar(**about["calendar"])
     calendar.to_times([about["start_hours"], about["end_hours"]])
     kept = {name: about[name] for name in _DATA_FIELDS}
+    kept.update(outages=tuple((float(a), float(b)) for a, b in kept["outages"]), notes=tuple(kept["notes"]))
     return Checkins(
         **{name: checkins[name].to_numpy(dtype) for name, dtype in _CHECKIN_COLUMNS.items()},
         users=users,
         venues=venues[list(VENUE_COLUMNS)],
         friends=table("friends")[["user", "friend"]],
         calendar=calendar,
-        **kept | {"outages": tuple((float(a), float(b)) for a, b in kept["outages"]), "notes": tuple(kept["notes"])},
+        **kept,
     )
 
 

@@ -112,7 +112,7 @@ def draw(
     rules: Rules, parents: np.ndarray, forced: np.ndarray, seed: int, stop_at: int, room: int
 ) -> np.ndarray | None:
     """Up to `stop_at` check-ins; None if more than `room` are waiting at once."""
-    heap = [(np.inf, 0, 0, 0, 0, 0)]
+    heap: Any = [(np.inf, 0, 0, 0, 0, 0)]
     for visit in forced:
         heappush(
             heap, (visit.hours, visit.user, visit.category, visit.venue, np.int64(mix(seed, -1 - visit.user)), _ALWAYS)

@@ -73,7 +73,7 @@ def demo_city(seed: int = 0) -> Simulation:
     parameters = _true_parameters(links, alpha, trendsetters, keenness, np.bincount(scripted.category) / len(scripted))
 
     future = Future(Predictor("routine", parameters, scripted), start, start + 168 * WEEKS, np.arange(N_PEOPLE))
-    times = future.draw_times(rng.integers(2**62))
+    times = future.draw_times(int(rng.integers(2**62)))
     times["hours"] = np.round(times["hours"] * 3600) * 1e6 / 3.6e9  # whole seconds, as a file would have them
     data = continued(empty, future.venue_drawer(len(times)).draw(times))
     data = replace(data, defaults={"model": "routine"})

@@ -4,16 +4,22 @@ from itertools import product
 
 import numpy as np
 
-_FIRST = """Ada Amir Ana Arjun Bea Ben Camila Chen Clara Dana Diego Elif Emma Eli Farah Felix Grace Hana Hugo Imani Ines
-Ivan Jade Jonas Kai Kira Lena Leo Lucia Malik Maya Mei Nadia Nico Noor Omar Owen Priya Rafa Rosa Sam Sofia Tariq Tess
-Theo Uma Vera Will Yara Zoe"""
-_LAST = """Abbot Alder Baird Bello Brandt Calloway Castell Dunmore Ekwall Farrow Fontes Garrick Halden Ibarra Jessop Kaneda
+_FIRST = """
+Ada Amir Ana Arjun Bea Ben Camila Chen Clara Dana Diego Elif Emma Eli Farah Felix Grace Hana Hugo Imani Ines Ivan Jade
+Jonas Kai Kira Lena Leo Lucia Malik Maya Mei Nadia Nico Noor Omar Owen Priya Rafa Rosa Sam Sofia Tariq Tess Theo Uma
+Vera Will Yara Zoe
+"""
+_LAST = """
+Abbot Alder Baird Bello Brandt Calloway Castell Dunmore Ekwall Farrow Fontes Garrick Halden Ibarra Jessop Kaneda
 Keller Lindo Marlow Mbeki Navarro Nyberg Okoro Pardo Quill Rahimi Renner Sandoval Sethi Tamura Thorne Ulrich Varga
-Whitlock Yoon Zeller"""
-_WORDS = """Alder Amber Anvil Aspen Badger Birch Bluebell Bramble Canyon Cedar Cinder Clover Cobalt Compass Copper Coyote
-Ember Fable Falcon Fern Finch Flint Foxglove Garnet Granite Harvest Hazel Heron Indigo Ivy Juniper Kestrel Lantern
-Larkspur Linden Magpie Maple Marigold Meadow Mesa Mulberry Nettle Olive Orchard Otter Pebble Pinyon Poppy Prairie Quartz
-Raven Rowan Saffron Sage Sorrel Sparrow Summit Tamarack Thistle Timber Willow Wren Yarrow"""
+Whitlock Yoon Zeller
+"""
+_WORDS = """
+Alder Amber Anvil Aspen Badger Birch Bluebell Bramble Canyon Cedar Cinder Clover Cobalt Compass Copper Coyote Ember
+Fable Falcon Fern Finch Flint Foxglove Garnet Granite Harvest Hazel Heron Indigo Ivy Juniper Kestrel Lantern Larkspur
+Linden Magpie Maple Marigold Meadow Mesa Mulberry Nettle Olive Orchard Otter Pebble Pinyon Poppy Prairie Quartz Raven
+Rowan Saffron Sage Sorrel Sparrow Summit Tamarack Thistle Timber Willow Wren Yarrow
+"""
 _ENDINGS = {
     "Bar": ("Tavern", "Taproom", "Lounge", "Social Club"),
     "Café": ("Coffee", "Café", "Roasters", "Bakery"),

@@ -121,7 +121,7 @@ def simulate(
     future = Future(
         Predictor("paper", parameters, empty), 0.0, (checkins + 10 * checkins**0.5 + 50) / mu.sum(), np.arange(users)
     )
-    drawn = future.venue_drawer(checkins).draw(future.draw_times(rng.integers(2**62), stop_at=checkins))
+    drawn = future.venue_drawer(checkins).draw(future.draw_times(int(rng.integers(2**62)), stop_at=checkins))
     given = {"period_hours": float(period_hours), "sigma_hours": float(sigma_hours)}
     data = replace(continued(empty, drawn), defaults={"model": "paper", **given})
     return Simulation(data, Model("paper", data, parameters, recipe.used(settings)))

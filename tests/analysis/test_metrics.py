@@ -63,7 +63,7 @@ def scores(data, model, **options):
 
 
 def test_venues_end_to_end():
-    # In the test: x leads 3 to 1 and is right; y is second; z has no visit yet, like w, so they tie for third; w is last.
+    # In the test: x leads and is right; y is second; z and w have no visit yet, so tie for third; w is last.
     visits = [
         ("a", 0, "x"),
         ("a", 1, "x"),
@@ -82,7 +82,7 @@ def test_venues_end_to_end():
 
 
 def test_times_end_to_end():
-    # The rate is 2 in 24 hours. The test has 42 observed hours, and its waits are 2, cut off by the outage, and cut off by the end.
+    # The rate is 2 in 24 hours. The test has 42 observed hours. One wait is 2; the outage and the end cut the others.
     data = by_hand([("a", hours, "x") for hours in (0, 10, 30, 32, 42, 50)], end_hours=72.0, outages=((40.0, 46.0),))
     found, rate = scores(data, "poisson", test_days=2, prior=0), 2 / 24
     assert found["time", "log_likelihood", 0] == pytest.approx(log(rate) - rate * 42 / 3)
