@@ -83,8 +83,8 @@ if not (fitted and fitted.predicts_venues and fitted.predicts_times):
     offer = st.container()
     show_popular(None)
     with offer:
-        state.need_model("venues", "times")
-model = state.need_model("venues", "times")
+        analyses.need_forecaster()
+model = analyses.need_forecaster()
 
 headline = st.container()
 picker, beside_picker = st.columns([2, 3], vertical_alignment="bottom")

@@ -14,7 +14,7 @@ from stp_core.simulation.forecast import MOST_HISTORY
 RUNS, MOST_GUESTS, HEIGHT = 40, 20, 310
 SUGGESTED, OWN_CHOICE = "Suggested", "My choice"
 
-data, model = state.need_data(), state.need_model("venues", "times")
+data, model = state.need_data(), analyses.need_forecaster()
 
 
 def choose_guests() -> list[str]:

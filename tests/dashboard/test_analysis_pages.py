@@ -80,6 +80,15 @@ def test_a_forecast_is_checked_and_says_when_it_is_a_sample(page, monkeypatch):
     assert "This is a sample" in page.settle().at.info[0].value
 
 
+def test_one_checkin_is_not_stretched_into_a_forecast(page):
+    page.space.load(lambda: dataset({"checkins": ("one.csv", b"user,time,venue\na,2024-05-06 12:00,x\n")}))
+    for script in ("venues", "what_if"):
+        assert "spans less than a day" in page.go(script).text
+    assert "Too few check-ins" in page.go("interevent").text
+    assert "0% of check-ins" in page.go("sociality").text
+    assert "No check-ins are left to train on" in page.go("evaluation").text
+
+
 def test_people_can_be_invited_by_choice(page):
     assert "these 5 people" in page.go("what_if").text
     assert page.text.count("not proof of cause") == 1
