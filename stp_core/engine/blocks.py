@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,15 @@ from stp_core.engine.design import Design, Task, build_design, factor_sizes
 from stp_core.engine.em_kernels import LARGEST, SMALLEST, Tally, losses_when_held, update_users
 from stp_core.engine.weights import Weights
 
-_CHECKINS_A_BLOCK = 32_000
-_MOST_BLOCKS = 128
+# Every block sweeps its users' sources afresh, so blocks first grow in number, then in size, then in number again.
+_SMALL_BLOCK, _USUAL_BLOCKS, _LARGE_BLOCK = 32_000, 16, 400_000
 
 
 def split_users(task: Task) -> list[range]:
     """Blocks of about equal work. They depend on the data alone, so the result does not depend on the workers."""
     history = task.history
-    n_blocks = min(2 * -(-len(task.events) // (2 * _CHECKINS_A_BLOCK)), _MOST_BLOCKS) if len(task.events) > 8000 else 1
+    n = len(task.events)
+    n_blocks = max(min(2 * ceil(n / 2 / _SMALL_BLOCK), _USUAL_BLOCKS), ceil(n / _LARGE_BLOCK)) if n > 8000 else 1
     work = np.cumsum((history.user_counts + 1) * (len(task.half.cues) + task.links.degree))
     edges = np.unique([0, *np.searchsorted(work, work[-1] * np.arange(1, n_blocks) / n_blocks), history.n_users])
     return [range(start, stop) for start, stop in pairwise(edges)]
