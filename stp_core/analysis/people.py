@@ -12,6 +12,7 @@ from stp_core.models.model import Model
 from stp_core.models.tables import PAPER_MODELS
 
 _CANDIDATES = 30
+_REGULAR_VISITS = 10
 _PARAMETER_KEYS = {
     "mu": ["user", "category"],
     "beta": ["user"],
@@ -62,7 +63,7 @@ def interesting_user(data: Checkins) -> str:
 
 
 def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
-    """The time of a late check-in at a regular haunt, on a full day, at a busy hour and in no burst.
+    """The time of a late check-in at what is by then a regular haunt, on a full day, at a busy hour and in no burst.
 
     No model is consulted, but such a check-in is easier to predict than most.
     """
@@ -73,7 +74,8 @@ def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
     hour_of_day = ((hours + data.calendar.offsets_hours(hours)) % 24).astype(int)
     gaps = np.diff(hours, prepend=-np.inf, append=np.inf)
     score = that_day[day].clip(max=4) * busy[hour_of_day] * np.minimum(gaps[:-1], gaps[1:]).clip(max=1)
-    score = score * own.groupby("venue")["venue"].transform("size").clip(upper=8).to_numpy()
+    earlier_visits = own.groupby("venue").cumcount().to_numpy()
+    score = score * (1 + earlier_visits.clip(max=_REGULAR_VISITS))
     late = np.arange(len(own) // 2, len(own) - len(own) // 10)[::-1]  # leaving some still to come
     return float(hours[late[score[late].argmax()]])
 
