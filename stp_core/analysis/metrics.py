@@ -1,5 +1,7 @@
 """Scores for single predictions, and their means with intervals. Nothing here knows about models."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -37,7 +39,7 @@ def within_hours(predicted: np.ndarray, wait: np.ndarray, horizon: np.ndarray, t
 def mean_errors(user: np.ndarray, predicted: np.ndarray, wait: np.ndarray, horizon: np.ndarray) -> pd.Series:
     """By user with a completed wait. A censored wait that has outlasted its prediction counts with its error so far."""
     completed = wait <= horizon
-    counted = (completed | (horizon > predicted)) & np.isin(user, user[completed])
+    counted = (completed | (horizon > predicted)) & pd.Series(completed).groupby(user).transform("any").to_numpy()
     return pd.Series(np.abs(predicted - np.minimum(wait, horizon))[counted]).groupby(user[counted]).mean()
 
 
@@ -61,14 +63,18 @@ def mean_with_interval(group: np.ndarray, values: np.ndarray, counts: np.ndarray
     members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
     sums = members @ values.reshape(len(codes), -1).astype(float)
     sizes = members @ (np.ones(len(codes)) if counts is None else counts)
-    rng = np.random.default_rng(0)
-    draws = np.array(
-        [np.bincount(rng.integers(len(groups), size=len(groups)), minlength=len(groups)) for _ in range(_RESAMPLES)],
-        float,
-    )
+    draws = _resamples(len(groups)).astype(float)
     draws = draws[draws @ sizes > 0]
     resampled = draws @ sums / (draws @ sizes)[:, None]
     return np.column_stack([sums.sum(axis=0) / sizes.sum(), *np.percentile(resampled, [2.5, 97.5], axis=0)])
+
+
+@lru_cache(maxsize=4)
+def _resamples(n_groups: int) -> np.ndarray:
+    """How often each group is drawn, in each resample."""
+    rng = np.random.default_rng(0)
+    draws = (np.bincount(rng.integers(n_groups, size=n_groups), minlength=n_groups) for _ in range(_RESAMPLES))
+    return np.array([draw.astype(np.uint8) for draw in draws])
 
 
 def roc_curve(score: np.ndarray, is_true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

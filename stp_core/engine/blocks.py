@@ -88,30 +88,35 @@ def extrapolate(trail: tuple[np.ndarray, ...], stride: float) -> np.ndarray:
 
 
 def step_sizes(trail: tuple[np.ndarray, ...], evidence: np.ndarray) -> tuple[float, float]:
-    if len(trail) < 3:
-        return 0.0, 0.0
     first, second, third = trail
-    return float((evidence * (second - first) ** 2).sum()), float((evidence * (third - 2 * second + first) ** 2).sum())
+    change = second - first
+    return float((evidence * change**2).sum()), float((evidence * (third - second - change) ** 2).sum())
 
 
-def step(block: Block, state: State | None, shared: np.ndarray, table_scales: np.ndarray, stride: float) -> State:
-    """One EM step, after a jump if `stride` is above 1, and after dividing each table by its scale."""
+def step(
+    block: Block, state: State | None, shared: np.ndarray, table_scales: np.ndarray, stride: float, measure: bool
+) -> State:
+    """One EM step, after a jump if `stride` is above 1, and after dividing each table by its scale.
+
+    The sizes of the steps are only worked out if a jump is to follow, as `measure` says.
+    """
     trail = state.trail if state else (np.zeros(len(block.prior)),)
-    logs = (extrapolate(trail, stride) if stride > 1 else trail[-1]) - np.log(table_scales)[block.table]
-    personal = np.exp(logs)
-    if block.scale_free and block.prior.any():
-        prior, pull = (
-            np.bincount(block.user, w, block.n_users) + SMALLEST for w in (block.prior, block.prior * personal)
-        )
-        logs += np.log(prior / pull)[block.user]
-        personal *= (prior / pull)[block.user]
-    log_prior = float((block.prior * (logs - personal + 1)).sum())
+    logs = extrapolate(trail, stride) if stride > 1 else trail[-1]
+    personal, log_prior = np.exp(logs), 0.0
+    priors = pulls = np.zeros(len(table_scales))
+    if has_prior := block.prior.any():
+        personal /= table_scales[block.table]
+        if block.scale_free:
+            prior, pull = (np.bincount(block.user, w) + SMALLEST for w in (block.prior, block.prior * personal))
+            personal *= (prior / pull)[block.user]
+        log_prior = float((block.prior * (np.log(personal) - personal + 1)).sum())
 
     tally, log_likelihoods = Tally.empty(block.design, shared, len(personal)), np.empty(block.n_users)
     update_users(block.design, shared, block.prior, personal, tally, log_likelihoods)
     trail = (*trail[-2:], np.log(personal))
-    priors, pulls = [np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal)]
-    sizes = step_sizes(trail, tally.personal_z + block.prior)
+    if has_prior:
+        priors, pulls = (np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal))
+    sizes = step_sizes(trail, tally.personal_z + block.prior) if measure else (0.0, 0.0)
     return State(trail, Sums(log_likelihoods.sum(), log_prior, tally.shared_z, tally.shared_r, priors, pulls, *sizes))
 
 

@@ -73,7 +73,7 @@ class Problem:
         cues = self.task.half.cues
         excites = [cue.shape if isinstance(cue, TimeCue) and cue.whose != Whose.NOBODY else None for cue in cues]
         caps = [1 / whole_effect_hours(shape) if shape else 1000 for shape in excites]
-        start = np.minimum(self.n_checkins / np.maximum(exposure, SMALLEST), caps) / len(cues)
+        start = np.minimum(self.n_checkins / np.maximum(exposure, 1.0), caps) / len(cues)
         return np.repeat(start[:, None], self.task.half.n_levels, axis=1)
 
     def solve(
@@ -84,8 +84,9 @@ class Problem:
         point, longest, reason = None, 4.0, "max_iterations"
         plain_steps = 0
         while len(curve) < max_iterations:
-            if point is None or plain_steps < 2:
-                point, plain_steps = self._step(point), plain_steps + 1
+            if point is None or plain_steps < 3:
+                # Two steps would do for a jump. A third lets the last jump's ripples die down, and pays for itself.
+                point, plain_steps = self._step(point, measure=plain_steps == 2), plain_steps + 1
             else:
                 change, bend = blocks.step_sizes(point.trail, point.sums.shared_z)
                 stride = min(np.sqrt((change + point.sums.change) / max(bend + point.sums.bend, SMALLEST)), longest)
@@ -103,7 +104,7 @@ class Problem:
         weights = self._assemble(np.exp(point.trail[-1]), self.pool.fetch(blocks.latest_personal, point.states))
         return weights, FitReport(tuple(float(c[0]) for c in curve), tuple(float(c[1]) for c in curve), reason)
 
-    def _step(self, point: _Point | None, stride: float = 1.0) -> _Point:
+    def _step(self, point: _Point | None, stride: float = 1.0, measure: bool = False) -> _Point:
         trail = point.trail if point else (np.log(self._start),)
         shared, scales = np.exp(trail[-1]), np.ones(len(self.factors))
         if stride > 1:
@@ -112,7 +113,9 @@ class Problem:
             scales = self._best_scales(shared, point.sums)
             shared = shared * scales[self._table, None]
         before = point.states if point else [None] * len(self.blocks)
-        calls = [(block, state, shared, scales, stride) for block, state in zip(self.blocks, before, strict=True)]
+        calls = [
+            (block, state, shared, scales, stride, measure) for block, state in zip(self.blocks, before, strict=True)
+        ]
         states = self.pool.run(blocks.step, calls)
         sums = blocks.Sums(*map(sum, zip(*self.pool.fetch(attrgetter("sums"), states), strict=True)))  # type: ignore[arg-type]
 

@@ -180,13 +180,17 @@ class Rates:
             (self._weights if isinstance(cue.shape, Bumps) else self._strength)(half, weights, cue) for cue in half.cues
         ]
 
+        no_wait, bumps = np.zeros(len(self.hours)), [(c, c.shape) for c in half.cues if isinstance(c.shape, Bumps)]
+        left_now = {cue: self._bump_sums(cue, shape, waits=no_wait) for cue, shape in bumps}
+
         def integral(rows: np.ndarray, waits_hours: np.ndarray) -> np.ndarray:
             now = self.local_hours[rows]
             ticks = self.rhythm.ticks(now + waits_hours) - self.rhythm.ticks(now)
             total = np.zeros(len(rows))
             for cue, strength in zip(half.cues, strengths, strict=True):
                 if isinstance(cue.shape, Bumps):
-                    total += strength[rows] * self._bump_sums(cue, cue.shape, rows, waits_hours)
+                    left_then = self._bump_sums(cue, cue.shape, rows, waits_hours)
+                    total += strength[rows] * np.maximum(left_now[cue][rows] - left_then, 0)
                 else:
                     total += strength[rows] * cue.shape.integral(ticks if cue.on_clock else waits_hours)
             return total

@@ -83,7 +83,7 @@ class Bumps:
     def sums(
         self, hours: np.ndarray, category: np.ndarray, asked: tuple[np.ndarray, ...], waits: np.ndarray | None = None
     ) -> np.ndarray:
-        """The sum over each asked moment's past check-ins, or its integral over the coming `waits`.
+        """The sum over each asked moment's past check-ins, or what is left of its integral after `waits`.
 
         `hours` and `category` are grouped by user. `asked` holds the range of them that counts, the time, and the
         category that counts (−1 for any).
@@ -205,8 +205,7 @@ def _bump_sums(
             if wanted >= 0 and category[np.uint64(j)] != wanted:
                 continue
             if len(waits):
-                ahead = _bumps_left(lag, numbers, edge, later) - _bumps_left(lag + waits[i], numbers, edge, later)
-                total += area * ahead
+                total += area * _bumps_left(lag + waits[i], numbers, edge, later)
                 continue
             k = np.floor(lag * per_period + 0.5)
             sigmas = (lag - k * period) * per_sigma

@@ -18,6 +18,7 @@ KM_PER_DEGREE = 111.2
 NEGLIGIBLE = 1e-14
 # Counts are kept as of an urn's `as_of` time, and brought forward before they can overflow.
 _MOST_FADES = 200.0
+_FADES_TO_FORGET = 60.0
 _NOTHING = -(2**62)
 
 CUE = np.dtype(
@@ -177,7 +178,12 @@ def _drop(store: Store, cue: Any, urn: Any, venue: int, now: float) -> None:
     if urn.size == 0:
         urn.as_of = now
     fades = (now - urn.as_of) * cue.fade_rate
-    if fades > _MOST_FADES:
+    if fades > _FADES_TO_FORGET and urn.total * exp(-fades) < 1e-26:  # start afresh, and small
+        urn.capacity = min(urn.capacity, 8)
+        for i in range(urn.start, urn.start + urn.capacity):
+            store.items[i].venue, store.items[i].count = -1, 0.0
+        urn.size, urn.total, urn.peak, urn.as_of, fades = 0, 0.0, 0.0, now, 0.0
+    elif fades > _MOST_FADES:
         faded = exp(-fades)
         for i in range(urn.start, urn.start + urn.capacity):
             count = store.items[i].count * faded
@@ -194,7 +200,7 @@ def _drop(store: Store, cue: Any, urn: Any, venue: int, now: float) -> None:
 
 
 @kernel
-def _advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
+def advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
     """Drop the check-ins from strictly before this time into cue k's urns."""
     cue = store.cues[k]
     if cue.whose == Whose.NOBODY:
@@ -244,8 +250,11 @@ def _gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: 
                 continue
             urn, scale = store.urns[at], store.lookups[i].weight
             if cue.fade_rate:
+                fades = (_age_reading(cue, moment) - urn.as_of) * cue.fade_rate
+                if fades > _FADES_TO_FORGET and urn.total < 1e12 and not cue.damping:
+                    continue
                 # The floor keeps proportions within a long-idle urn, which a damped cue still needs.
-                scale *= exp(max((urn.as_of - _age_reading(cue, moment)) * cue.fade_rate, -600.0))
+                scale *= exp(-min(fades, 600.0))
             counted = urn.total
             if skipped >= 0:
                 counted -= _find_item(store.items, urn.start, urn.capacity, skipped).count
@@ -271,7 +280,7 @@ def open_urns(store: Store, moments: np.ndarray) -> None:
 @kernel
 def advance_all(store: Store, events: np.ndarray, hours: float) -> None:
     for k in range(len(store.cues)):
-        _advance(store, k, events, hours)
+        advance(store, k, events, hours)
 
 
 @kernel
@@ -289,7 +298,7 @@ def cue_values(
     n = 0
     for i in range(len(moments)):
         moment = moments[i]
-        _advance(store, k, events, moment.hours)
+        advance(store, k, events, moment.hours)
         for f in range(_gather(store, k, moment, moment.category, 0, False)):
             found = store.found[f]
             if n == ptr[i] or slot[n - 1] != found.slot:

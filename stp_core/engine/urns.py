@@ -1,6 +1,7 @@
 """The venue half at work: cue values, probabilities and draws, from one sweep through time."""
 
 import copy
+from bisect import bisect_left
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from stp_core.engine import urn_kernels as kernels
 from stp_core.engine.compiled import Entries, group_by
 from stp_core.engine.cues import Match, VenueCue, Where, Whose
-from stp_core.engine.history import History
+from stp_core.engine.history import History, rows_of_users
 from stp_core.engine.links import Links
 from stp_core.engine.weights import Weights
 
@@ -57,7 +58,7 @@ class Urns:
             n_urns += cue_urns
             n_found += _most_lookups(cue) * (most_sources if cue.whose == Whose.SOURCES else 1)
             # An urn is at least 3/8 full, and the tables it outgrew add as much again. Unused room is never touched.
-            n_items += 6 * min(int(n_drops[cue.whose]), cue_urns * n_venues) + 6 * cue_urns
+            n_items += 6 * (int(n_drops[cue.whose]) + cue_urns)
         n_wanted = n_found * len(moments) * (n_categories if (moments["category"] < 0).any() else 1)
         closed = not spare_events and n_wanted < n_urns
         self._store = kernels.Store(
@@ -79,6 +80,28 @@ class Urns:
             in_each_category = np.repeat(open_ended, n_categories)
             in_each_category["category"] = np.tile(np.arange(n_categories), len(open_ended))
             kernels.open_urns(self._store, np.concatenate([moments[moments["category"] >= 0], in_each_category]))
+        if len(moments) == 1 and not spare_events:
+            self._hurry_to(moments[0], n_categories)
+
+    def _hurry_to(self, moment: np.void, n_categories: int) -> None:
+        """For a single moment, show each cue only the check-ins that can matter to it."""
+        store, latitude = self._store, self.history.places["latitude"]
+        n_past = bisect_left(self.history.events["hours"], moment["hours"])
+        past = self.history.events[:n_past]
+        subsets = {whose: past.take(rows_of_users(past, store.watched[whose])) for whose in (Whose.OWN, Whose.SOURCES)}
+        if cells_km := [cue.cell_km for cue in self.half.cues if cue.match.is_spatial and cue.whose == Whose.EVERYONE]:
+            anchors = latitude[[moment["last"], moment["second_last"], moment["home"]]]
+            in_band = (np.abs(latitude - anchors[:, None]) <= 2 * max(cells_km) / kernels.KM_PER_DEGREE).any(axis=0)
+            nearby = past.take(np.flatnonzero(in_band[past["venue"]]))
+        for k, cue in enumerate(self.half.cues):
+            if cue.whose == Whose.NOBODY or cue.delay_hours or not n_past:
+                continue
+            events = subsets[cue.whose] if cue.whose in subsets else nearby if cue.match.is_spatial else past
+            # A damped cue revives an idle urn however old, so only one with a single urn can skip what has faded.
+            if events is past and cue.match == Match.ALL and cue.n_bins == n_categories == 1:
+                events = past[bisect_left(past["hours"], past["hours"][-1] - 60 * cue.fade_hours) :]
+            kernels.advance(store, k, events, moment["hours"])
+            store.cues[k]["cursor"] = n_past
 
     def _cue_table(self) -> np.ndarray:
         rows = []

@@ -82,7 +82,8 @@ def _poisson(settings: Settings) -> When:
 
 def _paper_when(settings: Settings) -> When:
     shape = Bumps(settings.period_hours, settings.sigma_hours, settings.period_decay, settings.half_bump)
-    bumps = TimeCue("bumps", causes.DAILY_RHYTHM, Whose.OWN, Factor("beta", "user", settings.prior), shape)
+    # β rests on far fewer check-ins than μ, and held-out likelihood favours a firmer prior for it.
+    bumps = TimeCue("bumps", causes.DAILY_RHYTHM, Whose.OWN, Factor("beta", "user", 3 * settings.prior), shape)
     return When((*_poisson(settings).cues, bumps))
 
 

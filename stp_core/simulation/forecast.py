@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stp_core.checkins import Checkins
+from stp_core.engine.history import History
 from stp_core.engine.pools import open_pool
 from stp_core.errors import InputError
 from stp_core.models.answers import position_of
@@ -19,6 +20,7 @@ from stp_core.simulation.sampling import Future, VenueDrawer
 
 # Every run copies the counts of the whole history, so a longer one is cut down to some of its people.
 MOST_HISTORY = 300_000
+PACE_HOURS = 14 * 24
 
 
 def open_future(
@@ -50,7 +52,17 @@ def open_future(
         order = people[np.lexsort((-latest[people], -close[people]))]
         people = np.sort(order[: max(np.searchsorted(np.cumsum(past.user_counts[order]), MOST_HISTORY), len(named), 1)])
         past = past.select(np.isin(past.user, people))
-    return Future(model._new_predictor(past), start_hours, start_hours + 24 * days, people), is_sample
+    future = Future(model._new_predictor(past), start_hours, start_hours + 24 * days, people)
+    if pace := _recent_checkins_a_week(future.predictor.history, min(start_hours, data.end_hours)):
+        future.keep_pace(pace)
+    return future, is_sample
+
+
+def _recent_checkins_a_week(history: History, until_hours: float) -> float:
+    spans = history.observed_spans(max(until_hours - PACE_HOURS, history.start_hours), until_hours)
+    hours = history.events["hours"]
+    n_recent = np.count_nonzero((hours >= until_hours - PACE_HOURS) & ~history.in_outage(hours))
+    return 168 * n_recent / max(np.diff(spans).sum(), 24.0)
 
 
 def draw_times(
@@ -126,6 +138,7 @@ def forecast(
 ) -> Forecast:
     """Simulate the `days` after a time (by default, after the data) from the check-ins before it, `runs` times over.
 
+    All rates are scaled by one factor, so that the total keeps to the pace of the two weeks before.
     On very large data only some people are simulated: those closest to the venue `around`, or the lately active.
     """
     check_count("runs", runs, most=10_000)

@@ -82,6 +82,25 @@ class Future:
             raise InputError("The simulation ran away: check-ins kept setting off more. Simulate a shorter time.")
         return drawn
 
+    def keep_pace(self, checkins_a_week: float) -> None:
+        """Scale every rate by one factor, so that a week brings about this many check-ins.
+
+        Fitted rates predict the next check-in well, but left to feed on themselves for days they drift, mostly
+        upward: real people lose interest, and simulated ones do not.
+        """
+        week = self._rules._replace(end_hours=self.start_hours + 168.0)
+        seeds, plenty = range(int(np.clip(5000 / checkins_a_week, 1, 50))), int(3 * checkins_a_week + 10)
+        low, high = np.log([1e-3, 2.0])
+        for _ in range(10):
+            middle = (low + high) / 2
+            trial = week._replace(running_weight=week.running_weight * np.exp(middle))
+            drawn = [
+                branching.draw(trial, self._parents, np.zeros(0, DRAWN), seed, plenty, MOST_DRAWN) for seed in seeds
+            ]
+            too_many = np.mean([plenty if run is None else len(run) for run in drawn]) > checkins_a_week
+            low, high = (low, middle) if too_many else (middle, high)
+        self._rules = self._rules._replace(running_weight=week.running_weight * np.exp((low + high) / 2))
+
     def venue_drawer(self, most_events: int) -> "VenueDrawer":
         return VenueDrawer(self.predictor, self._everyone[self.users], most_events)
 

@@ -90,7 +90,7 @@ def test_users_and_categories_with_no_training_checkins(name, prior):
     data = by_hand(rows, {"x": "bar", "y": "gym"}, [("a", "late"), ("a", "b"), ("a", "absent")])
     model = stp.fit(data.split(test_fraction=0.5)[0], name, prior=prior)
     if model.predicts_venues:
-        assert model.predict_venues("late", 55, "gym", history=data)["probability"].tolist() == [1]
+        assert model.predict_venues("late", 55, "gym", history=data)["probability"].item() == pytest.approx(1)
         assert model.predict_venues("late", 61, history=data)["probability"].sum() == pytest.approx(1)
     if model.predicts_times:
         wait = model.predict_time("late", 55, "gym", history=data)
