@@ -21,7 +21,14 @@ def hours_since_1970(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
 def localize(readings: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
     """Clock readings as instants. A repeated hour is its first pass; a skipped one is read on the old clock."""
     first_pass = np.ones(len(readings), dtype=bool)
-    return readings.tz_localize(zone, ambiguous=first_pass, nonexistent=pd.Timedelta(hours=1))
+    times = readings.tz_localize(zone, ambiguous=first_pass, nonexistent="NaT")
+    skipped = times.isna() & readings.notna()
+    if not skipped.any():
+        return times
+    on_old_clock = [pd.Timestamp(reading - zone.utcoffset(reading)) for reading in readings[skipped].to_pydatetime()]
+    instants = times.tz_convert(None).to_numpy(copy=True)
+    instants[skipped] = on_old_clock
+    return pd.DatetimeIndex(instants).tz_localize(UTC).tz_convert(zone)
 
 
 @dataclass(frozen=True)

@@ -59,3 +59,8 @@ def test_an_asked_time_is_in_the_main_zone_unless_it_has_its_own():
 def test_an_unclear_asked_time_is_refused(calendar, when):
     with pytest.raises(InputError, match="Cannot read the time"):
         calendar.to_hours(when)
+
+
+def test_a_reading_in_a_skipped_day_is_on_the_old_clock():
+    samoa = Calendar(dated=True, absolute=True, timezone="Pacific/Apia")
+    assert samoa.to_hours("2011-12-30 12:00") == samoa.to_hours("2011-12-30 12:00-10:00")

@@ -103,7 +103,7 @@ def step(
     trail = state.trail if state else (np.zeros(len(block.prior)),)
     logs = extrapolate(trail, stride) if stride > 1 else trail[-1]
     personal, log_prior = np.exp(logs), 0.0
-    priors = pulls = np.zeros(len(table_scales))
+    by_table: list[np.ndarray] = [np.zeros(len(table_scales))] * 2
     if has_prior := block.prior.any():
         personal /= table_scales[block.table]
         if block.scale_free:
@@ -115,7 +115,8 @@ def step(
     update_users(block.design, shared, block.prior, personal, tally, log_likelihoods)
     trail = (*trail[-2:], np.log(personal))
     if has_prior:
-        priors, pulls = (np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal))
+        by_table = [np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal)]
+    priors, pulls = by_table
     sizes = step_sizes(trail, tally.personal_z + block.prior) if measure else (0.0, 0.0)
     return State(trail, Sums(log_likelihoods.sum(), log_prior, tally.shared_z, tally.shared_r, priors, pulls, *sizes))
 

@@ -89,6 +89,7 @@ class Urns:
         n_past = bisect_left(self.history.events["hours"], moment["hours"])
         past = self.history.events[:n_past]
         subsets = {whose: past.take(rows_of_users(past, store.watched[whose])) for whose in (Whose.OWN, Whose.SOURCES)}
+        nearby = past
         if cells_km := [cue.cell_km for cue in self.half.cues if cue.match.is_spatial and cue.whose == Whose.EVERYONE]:
             anchors = latitude[[moment["last"], moment["second_last"], moment["home"]]]
             in_band = (np.abs(latitude - anchors[:, None]) <= 2 * max(cells_km) / kernels.KM_PER_DEGREE).any(axis=0)
@@ -96,7 +97,7 @@ class Urns:
         for k, cue in enumerate(self.half.cues):
             if cue.whose == Whose.NOBODY or cue.delay_hours or not n_past:
                 continue
-            events = subsets[cue.whose] if cue.whose in subsets else nearby if cue.match.is_spatial else past
+            events = subsets.get(cue.whose, nearby if cue.match.is_spatial else past)
             # A damped cue revives an idle urn however old, so only one with a single urn can skip what has faded.
             if events is past and cue.match == Match.ALL and cue.n_bins == n_categories == 1:
                 events = past[bisect_left(past["hours"], past["hours"][-1] - 60 * cue.fade_hours) :]
