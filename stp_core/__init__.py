@@ -6,6 +6,8 @@ The names in ``__all__`` are the public interface. Submodules are internal and m
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from stp_core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from stp_core.analysis.evaluation import Evaluation as Evaluation
     from stp_core.analysis.evaluation import evaluate as evaluate
@@ -29,8 +31,6 @@ if TYPE_CHECKING:
     from stp_core.simulation.invitations import what_if as what_if
     from stp_core.simulation.synthetic import Simulation as Simulation
     from stp_core.simulation.synthetic import simulate as simulate
-
-__version__ = "0.1.0"
 
 # Loaded on first use, so that `stp --help` does not wait for pandas and numba.
 _MODULES = {

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from stp_core import __version__
 from stp_core.models.cue_records import describe_half
 from stp_core.models.parameters import Fitted
 from stp_core.models.tables import PAPER_MODELS, uniform_share
+from stp_core.version import __version__
 from stp_core.writing import csv_bytes, staged
 
 FORMATS = ("csv", "parquet", "json")

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from stp_core import __version__, limits
+from stp_core import limits
 from stp_core.calendar import Calendar
 from stp_core.checkins import VENUE_COLUMNS, Checkins
 from stp_core.engine.clock import Rhythm
@@ -24,6 +24,7 @@ from stp_core.models.cue_records import describe_half, restore_half
 from stp_core.models.parameters import Fitted, Parameters, Part
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
+from stp_core.version import __version__
 from stp_core.writing import staged
 
 FORMAT, VERSION = "stp-model", 1
