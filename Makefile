@@ -14,7 +14,7 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ARGS picks some of: accuracy ablation everyday peers reading large cluster
+# ARGS picks some of: accuracy ablation links everyday peers reading large cluster
 bench: .venv/installed
 	$(BIN)/python -m uv pip install --quiet --constraint requirements.txt --editable ".[peers]"
 	$(BIN)/python -m benchmarks $(ARGS)

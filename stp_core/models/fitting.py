@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields, replace
 from math import nan
 from typing import Any
 
+import numpy as np
+
 from stp_core.checkins import Checkins
 from stp_core.engine.clock import Rhythm
 from stp_core.engine.cues import Half, VenueCue, Whose
@@ -129,9 +131,9 @@ def _starting_settings(data: Checkins, recipe: Recipe, settings: dict[str, Any])
     for name in settings:
         check_choice("setting", name, known)
     given = {name: value for name, value in data.defaults.items() if name in known}
-    given |= {
-        name: getattr(value, "item", lambda v=value: v)() for name, value in settings.items() if value is not None
-    }
+    for name, value in settings.items():
+        if value is not None:
+            given[name] = value.item() if isinstance(value, np.generic) else value  # a model file holds plain numbers
     if len(data.links):
         sources = "friends"
     elif given.get("sources") == "friends" and "sources" in recipe.uses:
@@ -194,10 +196,8 @@ def _tune(
 ) -> Settings:
     """Choose each setting in turn by the likelihood of the last fifth of the check-ins, fitted on the rest."""
     early, late = data.split(test_fraction=0.2)
-    training, everything = (
-        Training(early, start, "sources" in recipe.uses),
-        History.of(data, mask_outages=start.mask_outages),
-    )
+    training = Training(early, start, "sources" in recipe.uses)
+    everything = History.of(data, mask_outages=start.mask_outages)
     scores: dict[Half, float] = {}
 
     def score(settings: Settings) -> float:

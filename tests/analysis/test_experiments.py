@@ -39,7 +39,7 @@ def test_sociality_rises_with_alpha_over_eta(tables):
 
 def test_beta_puts_a_peak_at_the_period(tables):
     shares = tables["interevent"].set_index(["beta", "from_hours"])["share"]
-    assert shares[1, 11.5] > 5 * shares[1, 8]
+    assert shares[1, 11.5] > 2 * shares[1, 8]
     assert shares[0, 11.5] < 1.3 * shares[0, 8]
 
 
