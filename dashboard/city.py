@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import state, ui
+from dashboard import state, tall, ui
 from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.jobs import Job
@@ -75,10 +75,12 @@ def show_city() -> None:
     if week.frame:
         map_column, list_column = st.columns([11, 10])
         layers = figures.city_layers(venues.head(MOST_DOTS), week.frame, week.visits["expected"].iloc[0])
-        map_column.pydeck_chart(maps.deck(layers, week.frame, data.venues, basemap), height=week.frame.height)
+        deck = maps.deck(layers, week.frame, data.venues, basemap)
+        with map_column:
+            tall.room("city", week.frame.height).pydeck_chart(deck, height="stretch")
     if len(venues):
         with list_column if week.frame else st.container():
-            ui.chart(figures.busiest_bars(venues.head(LISTED)), key="busiest")
+            tall.chart("busiest", figures.busiest_bars(venues.head(LISTED)))
     notes = [
         f"The average of {RUNS} simulated weeks after the data ends, so numbers below 1 are rough.",
         f"Only the {week.n_people:,} most lately active people are simulated." * week.is_sample,

@@ -19,6 +19,7 @@ WEEK_HOURS = 168.0
 _WINDOWS = {1: "hour", 24: "day", 168: "week"}
 _FEWEST_FOR_A_PEAK = 7
 _FEWEST_FOLLOWING = 10
+_ABOVE_OTHER_DAYS = 1.25
 
 
 class Finding(NamedTuple):
@@ -122,14 +123,16 @@ def week_ahead(name: str, by_hour: pd.DataFrame) -> Sentence:
     visits = f"about {counted(total, 'visit')}" if total >= 0.5 else "less than one visit"
     dated = isinstance(times.iloc[0], pd.Timestamp)
     smoothed = np.convolve(expected, [0.25, 0.5, 0.25], "same")
-    if smoothed.max() >= max(0.5, 2 * expected.mean()):
+    daily_peak = pd.Series(smoothed).groupby(np.arange(len(smoothed)) // 24).max().median()
+    if smoothed.max() >= max(0.5, 2 * expected.mean(), _ABOVE_OTHER_DAYS * daily_peak):
         peak = times.iloc[smoothed.argmax()]
         when = f"{peak:%A} around {peak:%H:%M}" if dated else f"{smoothed.argmax() / 24:.1f} days into it"
         return opening + ", and should be busiest {}.", name, visits, when
-    if dated and total >= _FEWEST_FOR_A_PEAK:
-        by_clock = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M")).sum()
-        if by_clock.max() >= 1.5 * by_clock.mean():
-            return opening + ", most of all {}.", name, visits, f"around {by_clock.idxmax()}"
+    by_clock = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M") if dated else np.arange(len(times)) % 24).sum()
+    if total >= _FEWEST_FOR_A_PEAK and by_clock.max() >= 1.5 * by_clock.mean():
+        clock = by_clock.idxmax()
+        when = f"around {clock}" if dated else f"{counted(clock, 'hour')} into each day"
+        return opening + ", most of all {}.", name, visits, when
     return opening + ", with no hour that stands out.", name, visits
 
 

@@ -7,20 +7,19 @@ import pydeck as pdk
 
 from dashboard.figures import maps
 from dashboard.figures.data import on_axis
+from dashboard.figures.parts import ranked_axis
 from dashboard.text import for_plotly, percent, person, venue_names
 from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, INDIGO, INK, MUTED, RED, figure, translucent
 from stp_core.calendar import Calendar
 
 HEIGHT, CITY_HEIGHT = 390, 370
 LIKELY, TRAIL, FRIENDS, REAL = INDIGO, MUTED, RED, INK
-_LABELLED = 5
+_LABELLED, _LABEL_LETTERS = 5, 26
 _MOST_TICKS = 400
 
 
-def _ranked_axis(names: list[str], most: int = 26) -> dict[str, object]:
-    """Rows are numbered and named by tick, since two venues can share a name."""
-    labels = [for_plotly(name, most) + " " for name in names]
-    return {"tickvals": list(range(len(names))), "ticktext": labels, "autorange": "reversed", "showgrid": False}
+def _venue_axis(names: list[str]) -> dict[str, object]:
+    return ranked_axis([for_plotly(name, _LABEL_LETTERS) for name in names])
 
 
 def why_bars(ranked: pd.DataFrame, reasons: pd.DataFrame, real_venue: str | None) -> go.Figure:
@@ -64,7 +63,7 @@ def why_bars(ranked: pd.DataFrame, reasons: pd.DataFrame, real_venue: str | None
         bargap=0.35,
         showlegend=False,
         xaxis={**chances, "range": [0, 1.3 * ranked["probability"].max()]},
-        yaxis=_ranked_axis([f"{rank}. {name}" for rank, name in enumerate(venue_names(ranked), 1)]),
+        yaxis=_venue_axis([f"{rank}. {name}" for rank, name in enumerate(venue_names(ranked), 1)]),
     )
 
 
@@ -155,7 +154,8 @@ def rate_timeline(rates: pd.DataFrame, own: pd.DataFrame, hours: float, calendar
 
 def _time_axis(calendar: Calendar) -> dict[str, object]:
     if calendar.dated:
-        return {"tickformat": "%a %d %b", "dtick": 86_400_000, "hoverformat": "%a %d %b, %H:%M", "showgrid": True}
+        days = {"tickformat": "%a %d %b", "dtick": 86_400_000, "ticklabelmode": "period"}
+        return {**days, "hoverformat": "%a %d %b, %H:%M", "showgrid": True}
     return {"title": "Hour", "tickformat": ",.0f", "hoverformat": ",.1f"}
 
 
@@ -186,7 +186,7 @@ def busiest_bars(venues: pd.DataFrame) -> go.Figure:
         hoverinfo="skip",
     )
     axis = {"title": "Expected check-ins in this hour", "range": [0, 1.2 * venues["expected"].max()]}
-    return figure(bars, height=CITY_HEIGHT, bargap=0.35, xaxis=axis, yaxis=_ranked_axis(venue_names(venues)))
+    return figure(bars, height=CITY_HEIGHT, bargap=0.35, xaxis=axis, yaxis=_venue_axis(venue_names(venues)))
 
 
 def city_timeline(totals: pd.Series, chosen: int, calendar: Calendar) -> go.Figure:

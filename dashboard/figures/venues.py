@@ -63,7 +63,7 @@ def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figur
     )
     spread = band(after, ahead["low"], ahead["high"], colour, 0.2, name="8 in 10 simulated weeks", showlegend=True)
     days = (
-        {"tickformat": "%a<br>%-d %b", "dtick": 86_400_000}
+        {"tickformat": "%a<br>%-d %b", "dtick": 86_400_000, "ticklabelmode": "period"}
         if dated
         else {"title": "Days after the data ends", "dtick": 1}
     )
@@ -83,7 +83,9 @@ def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figur
 def forecast_errors(check: pd.Series, colour: str) -> go.Figure:
     """One row of `check_forecast`."""
     labels, errors = ["The model", "Past weeks"], [check["model"], check["past_weeks"]]
-    bars = ranked_bars(labels, errors, [f"{error:.3g}" for error in errors], [colour, FAINT])
+    bars = ranked_bars(
+        labels, errors, [f"{error:,.2f}" if error >= 1 else f"{error:.3f}" for error in errors], [colour, FAINT]
+    )
     axis = {
         "title": f"Typical miss, in visits per {check['period']} (lower is better)",
         "range": [0, 1.2 * max(errors) or 1],

@@ -157,7 +157,7 @@ with body:
         with headline:
             ui.answer("To find out, models are fitted to the early check-ins and then asked about the later ones.")
         ui.note(
-            "A model has to beat the simple baselines to be worth its trouble. On large data this takes minutes: "
-            "it carries on while you look at other pages, and fewer models can be chosen below."
+            "On large data the test takes minutes, and carries on while you look at other pages. "
+            "To shorten it, choose fewer models below."
         )
         st.dataframe(verdicts.descriptions(names), hide_index=True, height="content")

@@ -8,8 +8,9 @@ import streamlit as st
 from dashboard import state, ui
 from dashboard.commands import default_settings
 from dashboard.figures import fit as figures
+from dashboard.findings import joined, main_cause
 from dashboard.jobs import Job
-from dashboard.text import counted, percent
+from dashboard.text import counted
 from dashboard.theme import MODEL_COLOURS, MUTED
 from stp_core.analysis.people import personal_parameters, side_by_side
 from stp_core.models.fitting import default_model
@@ -52,10 +53,7 @@ def show_answer() -> None:
     else:
         settled = all(report.stop_reason == "converged" for report in model.reports.values())
         opening = "Yes: {} settled in {}." if settled else "Nearly: {} ran out of steps after {}, before it settled."
-        causes = model.causes()
-        main = causes[causes["half"] == causes["half"].iloc[0]].nlargest(1, "share").iloc[0]
-        ending = f" The largest cause of {main['half']} people go is {{}}, behind {{}} of check-ins."
-        ui.answer(opening + ending, model.name, f"{model.fit_seconds:.1f} s", main["cause"], percent(main["share"]))
+        ui.answer(*joined((opening, model.name, f"{model.fit_seconds:.1f} s"), main_cause(model.causes())))
 
 
 def choose_settings(name: str) -> dict[str, Any]:

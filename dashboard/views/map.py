@@ -132,6 +132,8 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
         notes.append("With no friends list, “Friends” are others who were there earlier.")
     if hours <= data.end_hours:
         notes.append("The model was trained on this period, so this is no fair test of it.")
+    if st.session_state[state.kept("map hours", None)] is None and len(own) > 1:
+        notes.append("The page opens on a check-in that is easier than most.")
     st.caption(" ".join(notes))
 
 

@@ -68,7 +68,14 @@ where, when = st.columns(2)
 with where, st.container(gap="xsmall"):
     show_where()
 with when, st.container(gap="xsmall"):
-    ui.note("When: " + ("by weekday and hour" if data.calendar.dated else "in weeks from hour 0, for want of dates"))
+    ui.note(
+        "When: "
+        + (
+            "by weekday and hour"
+            if data.calendar.dated
+            else "by day and hour. With no dates, hour 0 need not be midnight."
+        )
+    )
     tall.chart("when", figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
 
 finders = (

@@ -41,10 +41,10 @@ with right:
     ui.note("All check-ins together, so active people weigh more.")
 
 if has_friends:
-    ui.note(
-        "The paper's Sociality is the first two added up. Friends may share a place only because it is popular or near."
-    )
+    ui.note("The paper's Sociality adds up own and friends' places. Friends may share one for being popular or near.")
 else:
     ui.note("The data has no friendships, so only habit can be measured.")
-    state.link("data", "Add a friends file")
-ui.download_csv("Each person's shares", "sociality.csv", by_user)
+with st.container(horizontal=True, vertical_alignment="center"):
+    ui.download_csv("Each person's shares", "sociality.csv", by_user)
+    if not has_friends:
+        state.link("data", "Add a friends file")

@@ -77,6 +77,10 @@ def test_a_peak_is_named_only_if_it_stands_out():
     assert said(findings.week_ahead("X", flat)).endswith("168 visits in the coming week, with no hour that stands out.")
     flat.loc[24 + 19, "expected"] = 9
     assert said(findings.week_ahead("X", flat)).endswith("busiest Tuesday around 19:00.")
+    flat.loc[19::24, "expected"] = [8, 9, 8, 8, 8, 8, 8]
+    assert said(findings.week_ahead("X", flat)).endswith("most of all around 19:00.")
+    undated = flat.assign(time=np.arange(168.0))
+    assert said(findings.week_ahead("X", undated)).endswith("most of all 19 hours into each day.")
 
 
 def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
