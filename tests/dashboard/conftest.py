@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import Browser, sync_playwright
 
 from tests.dashboard.driving import Server, Tab
+from tests.dashboard.invented import Files
 
 
 @pytest.fixture(scope="package")
@@ -36,3 +37,16 @@ def new_tab(browser: Browser, request: pytest.FixtureRequest) -> Iterator[Callab
     for tab in tabs:
         tab.context.close()
     assert [url for tab in tabs for url in tab.outside] == []
+
+
+@pytest.fixture
+def tab_with(new_tab: Callable[..., Tab], server: Server) -> Callable[[Files], Tab]:
+    """Opens tabs with files uploaded and fitted. They start on Data, since the Overview's map is slow with no GPU."""
+
+    def open_tab(files: Files) -> Tab:
+        tab = new_tab(address=f"{server.url}/data")
+        tab.upload(files)
+        tab.wait_for_model()
+        return tab
+
+    return open_tab

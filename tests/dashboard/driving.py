@@ -2,13 +2,13 @@
 
 import io
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import numpy as np
 from PIL import Image
@@ -20,7 +20,8 @@ from tests.dashboard.invented import Files
 ROOT = Path(__file__).parents[2]
 PATIENCE_MS = 180_000  # a first fit compiles its loops
 UPLOADERS = {"friends": "Friends", "venues": "Venues", "checkins": "Check-ins"}
-expect.set_options(timeout=30_000)
+STEP_MS = 90_000  # for one click or redraw, on a machine that may be busy
+expect.set_options(timeout=STEP_MS)
 
 
 def free_port() -> int:
@@ -73,7 +74,9 @@ class Tab:
     ) -> None:
         self.outside: list[str] = []
         self.context = browser.new_context(viewport={"width": width, "height": height})
-        self.context.route(lambda url: urlsplit(url).netloc != urlsplit(server.url).netloc, self._block)
+        self.context.set_default_timeout(STEP_MS)
+        # With a function in place of the pattern, each of the server's own files would make a trip through Python.
+        self.context.route(re.compile(f"^(?!{re.escape(server.url)}/)"), self._block)
         self.page = self.context.new_page()
         self.main, self.status = self.page.get_by_test_id("stMain"), self.page.locator(".stp-status")
         self.answer = self.main.locator(".stp-answer").first
@@ -103,18 +106,25 @@ class Tab:
 
     def click_point(self, selector: str) -> None:
         """Click the first mark of a Plotly chart that matches and has a size. Plotly takes clicks on an overlay."""
-        boxes = (mark.bounding_box() for mark in self.main.locator(selector).all())
-        box = next(box for box in boxes if box and box["width"] > 2)
-        middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-        self.page.mouse.move(*middle, steps=3)
-        expect(self.main.locator(".hovertext").first).to_be_visible()
-        self.page.wait_for_timeout(500)  # Plotly is slow to notice where the pointer has come to rest
+        deadline = time.monotonic() + STEP_MS / 1000
+        while not self._hover(selector):  # the chart may be drawn, or drawn again, after the page has settled
+            assert time.monotonic() < deadline, f"Nothing to click at {selector}"
         self.page.mouse.down()
         self.page.mouse.up()
 
+    def _hover(self, selector: str) -> bool:
+        boxes = self.main.locator(selector).evaluate_all("marks => marks.map(m => m.getBoundingClientRect().toJSON())")
+        box = next((box for box in boxes if box["width"] > 2), None)
+        if box:
+            self.page.mouse.move(0, 0)
+            self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+        self.page.wait_for_timeout(700)  # Plotly is slow to notice where the pointer has come to rest
+        return box is not None and self.main.locator(".hovertext").first.is_visible()
+
     def settle(self, jobs: bool = True) -> None:
         """Wait until the page is drawn and, with `jobs`, until its background work is done."""
-        busy = '[data-test-script-state="running"], [data-stale="true"], [data-testid="stSkeleton"]'
+        busy = '[data-test-script-state="running"], [data-test-script-state="rerunRequested"]'
+        busy += ', [data-stale="true"], [data-testid="stSkeleton"]'
         busy += ', [data-testid="stProgress"]' * jobs
         self.page.evaluate("window.busyAt = performance.now()")
         self.page.wait_for_function(

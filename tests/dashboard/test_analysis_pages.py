@@ -125,10 +125,9 @@ def test_each_experiment_is_drawn_beside_what_was_published(page):
         assert len(page.set("button_group", "Experiment", view).at.get("plotly_chart")) >= 2
 
 
-def test_a_click_on_a_bar_chooses_that_venue_and_its_name_stays_text(new_tab):
-    files, tab = town(hostile=True), new_tab()
-    tab.upload(files)
-    tab.wait_for_model()
+def test_a_click_on_a_bar_chooses_that_venue_and_its_name_stays_text(tab_with):
+    files = town(hostile=True)
+    tab = tab_with(files)
     tab.go("venues")
     tab.settle()
     third = shortened(popular_venues(dataset(files).data)["venue"].iloc[2])

@@ -64,10 +64,8 @@ def test_upload_fit_map_network_download(new_tab):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_page_opens(new_tab, shape):
-    tab = new_tab()
-    tab.upload(SHAPES[shape])
-    tab.wait_for_model()
+def test_every_page_opens(tab_with, shape):
+    tab = tab_with(SHAPES[shape])
     for page in PAGES:
         tab.go(page.name)
         tab.check_page(page.name)
@@ -76,10 +74,8 @@ def test_every_page_opens(new_tab, shape):
             tab.check_page(page.name)
 
 
-def test_hostile_names_are_shown_and_downloaded_as_text(new_tab):
-    tab = new_tab()
-    tab.upload(town(hostile=True))
-    tab.wait_for_model()
+def test_hostile_names_are_shown_and_downloaded_as_text(tab_with):
+    tab = tab_with(town(hostile=True))
     tab.go("map")
     for user in (f"{HOSTILE[2]} 2", f"{HOSTILE[3]} 3"):
         tab.pick("Person", user)
@@ -95,10 +91,8 @@ def test_hostile_names_are_shown_and_downloaded_as_text(new_tab):
         assert not cells.str.match("[=@]").any()
 
 
-def test_browsers_and_duplicated_tabs_stay_apart(new_tab):
-    first, second = new_tab(), new_tab()
-    first.upload(town(300, name="first.csv"))
-    second.upload(town(400, name="second.csv"))
+def test_browsers_and_duplicated_tabs_stay_apart(new_tab, tab_with):
+    first, second = tab_with(town(300, name="first.csv")), tab_with(town(400, name="second.csv"))
     duplicate = new_tab(address=first.page.url)
     expect(duplicate.status).to_contain_text("first.csv")
     duplicate.upload(town(500, name="third.csv"))
@@ -145,3 +139,9 @@ def test_a_fit_survives_reload_and_page_switch_and_yields_to_cancel_and_ctrl_c(n
         assert server.interrupt() == 0
     finally:
         server.close()
+
+
+def test_a_request_to_another_address_is_blocked_and_listed(new_tab, server):
+    tab, other = new_tab(address=f"{server.url}/data"), server.url.replace("127.0.0.1", "localhost") + "/x"
+    tab.page.evaluate("url => fetch(url).catch(() => {})", other)
+    assert tab.outside.pop() == other

@@ -98,10 +98,8 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch, flags):
     assert (tmp_path / "r.html").read_text() == "old"
 
 
-def test_the_export_page_offers_it_with_and_without_pseudonyms(new_tab):
-    tab = new_tab()
-    tab.upload(town())
-    tab.wait_for_model()
+def test_the_export_page_offers_it_with_and_without_pseudonyms(tab_with):
+    tab = tab_with(town())
     tab.go("export")
     tab.button("Make the report").click()
     expect(tab.button("Download the report")).to_be_visible(timeout=PATIENCE_MS)
