@@ -18,7 +18,6 @@ _SHOWN = {
     "within 1 h": ("within_hours", 1),
     "users 24 h": ("users_within_hours", 24),
     "ks": ("ks", 0),
-    "seconds": ("fit_seconds", 0),
 }
 
 

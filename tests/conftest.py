@@ -1,6 +1,15 @@
 import os
+import sys
 
 import pytest
+
+
+@pytest.fixture(autouse=True, scope="module")
+def main_module_restored():
+    """Streamlit's AppTest leaves the app as `__main__`, which a spawned process would then run."""
+    main = sys.modules["__main__"]
+    yield
+    sys.modules["__main__"] = main
 
 
 def pytest_sessionfinish(session):
