@@ -17,7 +17,6 @@ _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 allocating_kernel: Any = njit(**_OPTIONS)
 kernel: Any = njit(**_OPTIONS, **_LEAN)
 inline: Any = njit(**_OPTIONS, **_LEAN, **_INLINED)
-inline_sum: Any = njit(**_OPTIONS, **_LEAN, **_INLINED, fastmath={"reassoc"})  # free to add several terms at once
 
 
 class Entries(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import Entries, inline_sum, kernel
+from stp_core.engine.compiled import Entries, inline, kernel
 from stp_core.engine.design import Design
 
 # Without a prior, factors run to 0 or to infinity.
@@ -34,16 +34,21 @@ class Tally(NamedTuple):
         return cls(np.zeros(n_personal), np.zeros(n_personal), np.zeros_like(shared), np.zeros_like(shared), *scratch)
 
 
-@inline_sum
+@inline
 def _share_out(entries: Entries, row: int, weight: np.ndarray, sums: np.ndarray) -> float:
     """The row's weighted sum; each value over that sum is added to `sums`."""
-    term = entries.slot[entries.ptr[row] : entries.ptr[row + 1]]
-    value, total = entries.value[entries.ptr[row] : entries.ptr[row + 1]], 0.0
-    for j in range(len(term)):
-        total += weight[term[j]] * value[j]
+    first, stop = np.uint64(entries.ptr[row]), np.uint64(entries.ptr[row + 1])
+    term, value = entries.slot, entries.value
+    # Two running sums, so that each addition need not wait for the one before.
+    even, odd, j = 0.0, 0.0, first
+    while j + np.uint64(1) < stop:
+        even += weight[term[j]] * value[j]
+        odd += weight[term[j + np.uint64(1)]] * value[j + np.uint64(1)]
+        j += np.uint64(2)
+    total = even + odd + (weight[term[j]] * value[j] if j < stop else 0.0)
     inverse = 1 / total
-    for j in range(len(term)):
-        sums[term[j]] += value[j] * inverse
+    for i in range(first, stop):
+        sums[term[i]] += value[i] * inverse
     return total
 
 
