@@ -14,8 +14,7 @@ from benchmarks.timing import timed
 from stp_core.calendar import Calendar
 from stp_core.simulation.sampling import Future
 
-# Tried from the loosest, until the fastest peer's likelihood is reached.
-_TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6)
+_ROUNDS = 9
 _SETTINGS = {"decay_hours": 1.0, "prior": 0, "sources": "all", "mask_outages": False, "workers": 1}
 
 
@@ -57,30 +56,28 @@ def _race(task: str, data: stp.Checkins) -> list[dict[str, Any]]:
         process.fit(events, T=end, fit_decay=False)
         return np.asarray(process.mu), np.array([[kernel.alpha for kernel in row] for row in process.kernel_matrix])
 
-    rows = []
-    for name, run in {"tick ADM4, 5 iterations": adm4, "intensify": their_mle}.items():
-        seconds, parameters = timed(run, repeats=3)
-        rows.append((name, seconds, log_likelihood(data, *parameters)))
-    _, their_seconds, target = min(rows, key=lambda row: row[1])
-    for tolerance in _TOLERANCES:
-        # A fresh copy each time, so that nothing is cached on the data.
-        seconds, model = timed(
-            lambda t=tolerance: stp.fit(replace(data), "multi-hawkes", tolerance=t, **_SETTINGS), repeats=5
-        )
-        if (reached := log_likelihood(data, *_ours(model))) >= target:
-            break
-    rows.append((f"STP, tolerance {tolerance:g}", seconds, reached))
-    seconds, model = timed(partial(stp.fit, data, "multi-hawkes", **_SETTINGS), repeats=3)
-    rows.append(("STP, default tolerance", seconds, log_likelihood(data, *_ours(model))))
+    def ours(**stop: int) -> stp.Model:
+        return stp.fit(replace(data), "multi-hawkes", **_SETTINGS, **stop)  # a copy, so that nothing is cached on it
+
+    peers = {"tick ADM4, 5 iterations": adm4, "intensify": their_mle}
+    trials = {name: timed(run, repeats=2) for name, run in peers.items()}
+    reached = {name: log_likelihood(data, *parameters) for name, (_, parameters) in trials.items()}
+    target = reached[min(peers, key=lambda name: trials[name][0])]
+    steps = next(n for n in range(1, 300) if log_likelihood(data, *_ours(ours(max_iterations=n))) >= target)
+    own = {f"STP, {steps} steps": partial(ours, max_iterations=steps), "STP, to its own stop": ours}
+    reached |= {name: log_likelihood(data, *_ours(run())) for name, run in own.items()}
+    # They take turns, so that a slow spell of the machine falls on all alike.
+    rounds = pd.DataFrame([{name: timed(run)[0] for name, run in (peers | own).items()} for _ in range(_ROUNDS)])
+    fastest_peer = rounds[list(peers)].min(axis=1)
     return [
         {
             "task": task,
             "tool": tool,
-            "seconds": seconds,
-            "of fastest peer": seconds / their_seconds,
-            "log-likelihood": f"{value:.1f}",
+            "seconds": seconds.median(),
+            "of fastest peer": (seconds / fastest_peer).median(),
+            "log-likelihood": f"{reached[tool]:.1f}",
         }
-        for tool, seconds, value in rows
+        for tool, seconds in rounds.items()
     ]
 
 

@@ -15,6 +15,8 @@ from stp_core.engine.weights import Weights
 
 # Every block sweeps its users' sources afresh, so blocks first grow in number, then in size, then in number again.
 _SMALL_BLOCK, _USUAL_BLOCKS, _LARGE_BLOCK = 32_000, 16, 400_000
+# As in Kim and Fessler's optimized gradient method, but below 1, so that what EM settles in one step stays settled.
+_OVERSHOOT = 0.7
 
 
 def split_users(task: Task) -> list[range]:
@@ -50,7 +52,8 @@ def build_block(task: Task, users: range, *crowd: np.ndarray) -> Block:
     shared = np.ones((len(task.half.cues), task.half.n_levels))
     tally = Tally.empty(design, shared, len(user))
     # An overwhelming prior keeps the personal factors at 1, which gives the exposures of unit weights.
-    update_users(design, shared, np.full(len(user), LARGEST), np.ones(len(user)), tally, np.empty(len(users)))
+    rows_needed = design if len(design.offered.value) else design._replace(row_ptr=np.zeros_like(design.row_ptr))
+    update_users(rows_needed, shared, np.full(len(user), LARGEST), np.ones(len(user)), tally, np.empty(len(users)))
     prior = np.repeat([float(factor.prior) for factor in factors_of(task.half)], sizes) * (tally.personal_r > 0)
     table = np.repeat(np.arange(len(sizes)), sizes)
     return Block(design, prior, table, user, isinstance(task.half, Where), tally.shared_r.sum(axis=1))
@@ -69,56 +72,44 @@ class Sums(NamedTuple):
     shared_r: np.ndarray
     prior_by_table: np.ndarray  # Σκ
     pull_by_table: np.ndarray  # Σκφ
-    change: float  # the squared size of the last step but one, in log factors
-    bend: float  # and of the difference between the last two steps
 
 
 class State(NamedTuple):
-    """The logs of the personal factors after each of the last three steps."""
+    """The `trail` is the logs of the personal factors: after the step before, as the last one began, and after it."""
 
     trail: tuple[np.ndarray, ...]
     sums: Sums
 
 
-def extrapolate(trail: tuple[np.ndarray, ...], stride: float) -> np.ndarray:
-    """SQUAREM's jump from three successive points (logs). A stride of 1 lands on the last of them."""
-    first, second, third = trail
-    jump = 2 * (stride - 1) * (second - first) + (stride**2 - 1) * (third - 2 * second + first)
-    return np.clip(third + np.clip(jump, -3, 3), np.log(SMALLEST), np.log(LARGEST))
+def coast(trail: tuple[np.ndarray, ...], momentum: float) -> np.ndarray:
+    """The latest point, carried on by this share of its last move, and by a part of EM's own last step."""
+    if not momentum:
+        return trail[-1]
+    before, began, latest = trail
+    onward = momentum * (latest - before) + _OVERSHOOT * (latest - began)
+    return np.clip(latest + np.clip(onward, -3, 3), np.log(SMALLEST), np.log(LARGEST))
 
 
-def step_sizes(trail: tuple[np.ndarray, ...], evidence: np.ndarray) -> tuple[float, float]:
-    first, second, third = trail
-    change = second - first
-    return float((evidence * change**2).sum()), float((evidence * (third - second - change) ** 2).sum())
-
-
-def step(
-    block: Block, state: State | None, shared: np.ndarray, table_scales: np.ndarray, stride: float, measure: bool
-) -> State:
-    """One EM step, after a jump if `stride` is above 1, and after dividing each table by its scale.
-
-    The sizes of the steps are only worked out if a jump is to follow, as `measure` says.
-    """
+def step(block: Block, state: State | None, shared: np.ndarray, table_scales: np.ndarray, momentum: float) -> State:
+    """One EM step, after coasting, and after dividing each table by its scale."""
     trail = state.trail if state else (np.zeros(len(block.prior)),)
-    logs = extrapolate(trail, stride) if stride > 1 else trail[-1]
-    personal, log_prior = np.exp(logs), 0.0
+    began = coast(trail, momentum)
+    personal, log_prior = np.exp(began), 0.0
     by_table: list[np.ndarray] = [np.zeros(len(table_scales))] * 2
     if has_prior := block.prior.any():
         personal /= table_scales[block.table]
         if block.scale_free:
             prior, pull = (np.bincount(block.user, w) + SMALLEST for w in (block.prior, block.prior * personal))
             personal *= (prior / pull)[block.user]
-        log_prior = float((block.prior * (np.log(personal) - personal + 1)).sum())
+        began = np.log(personal)
+        log_prior = float((block.prior * (began - personal + 1)).sum())
 
     tally, log_likelihoods = Tally.empty(block.design, shared, len(personal)), np.empty(block.n_users)
     update_users(block.design, shared, block.prior, personal, tally, log_likelihoods)
-    trail = (*trail[-2:], np.log(personal))
     if has_prior:
         by_table = [np.bincount(block.table, w, len(table_scales)) for w in (block.prior, block.prior * personal)]
-    priors, pulls = by_table
-    sizes = step_sizes(trail, tally.personal_z + block.prior) if measure else (0.0, 0.0)
-    return State(trail, Sums(log_likelihoods.sum(), log_prior, tally.shared_z, tally.shared_r, priors, pulls, *sizes))
+    sums = Sums(log_likelihoods.sum(), log_prior, tally.shared_z, tally.shared_r, *by_table)
+    return State((trail[-1], began, np.log(personal)), sums)
 
 
 def latest_personal(state: State) -> np.ndarray:

@@ -16,6 +16,8 @@ _LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 allocating_kernel: Any = njit(**_OPTIONS)
 kernel: Any = njit(**_OPTIONS, **_LEAN)
+# May add in any order, which lets the processor add several numbers at once.
+summing_kernel: Any = njit(**_OPTIONS, **_LEAN, **_INLINED, fastmath={"reassoc", "contract"})
 inline: Any = njit(**_OPTIONS, **_LEAN, **_INLINED)
 
 

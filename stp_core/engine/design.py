@@ -18,6 +18,9 @@ from stp_core.engine.rates import Rates, Timelines
 from stp_core.engine.urns import Urns, gap_levels
 from stp_core.errors import InputError
 
+# A row with a value for this share of its terms gets one for each, in order. EM then reads it several times as fast.
+_FULL_SHARE = 0.5
+
 
 class Design(NamedTuple):
     """Rows are grouped by user. `chosen` holds a (or x), and `offered` holds b; a time model has `exposure` instead."""
@@ -114,6 +117,7 @@ def build_design(task: Task, users: range, crowd: list[np.ndarray]) -> Design:
         column[member] + (moments["category"] if cue.factor.per == "category" else 0)
         for cue, column in zip(half.cues, (np.cumsum(widths, axis=1) - widths).T, strict=True)
     ]
+    n_terms = widths.sum(axis=1)[member]
     return Design(
         row_ptr=row_ptr,
         row_level=levels[order].astype(np.uint8),
@@ -121,8 +125,8 @@ def build_design(task: Task, users: range, crowd: list[np.ndarray]) -> Design:
         term_cue=term_cue.astype(np.uint8),
         term_personal=term_personal.astype(np.uint32),
         exposure=exposure,
-        chosen=_interleave(chosen, first_terms, order),
-        offered=_interleave(offered, first_terms, order),
+        chosen=_interleave(chosen, first_terms, n_terms, order),
+        offered=_interleave(offered, first_terms, n_terms, order),
     )
 
 
@@ -163,18 +167,19 @@ def _time_values(
     return values, exposures
 
 
-def _interleave(cues: list[Entries], first_terms: list[np.ndarray], order: np.ndarray) -> Entries:
-    """Join the cues' rows, put them in this order, and leave out the zeros."""
+def _interleave(cues: list[Entries], first_terms: list[np.ndarray], n_terms: np.ndarray, order: np.ndarray) -> Entries:
+    """Join the cues' rows and put them in this order. Zeros are left out, except from a row that is nearly full."""
     cues = [cue._replace(value=np.ascontiguousarray(cue.value, np.float32)) for cue in cues]
     sizes = np.zeros(len(order), np.int64)
     for cue in cues:
         _count_values(cue.ptr, cue.value, sizes)
-    ptr = pointers(sizes[order])
-    joined = Entries(ptr, np.empty(ptr[-1], np.uint16), np.empty(ptr[-1], np.float32))
+    full = sizes >= _FULL_SHARE * n_terms
+    ptr = pointers(np.where(full, n_terms, sizes)[order])
+    joined = Entries(ptr, np.zeros(ptr[-1], np.uint16), np.zeros(ptr[-1], np.float32))
     cursor = np.empty(len(order), np.uint64)
     cursor[order] = ptr[:-1]
     for cue, first_term in zip(cues, first_terms, strict=False):
-        _copy_values(*cue, first_term, cursor, joined.slot, joined.value)
+        _copy_values(*cue, first_term, full, cursor, joined.slot, joined.value)
     return joined
 
 
@@ -193,12 +198,17 @@ def _copy_values(
     slot: np.ndarray,
     value: np.ndarray,
     first_term: np.ndarray,
+    full: np.ndarray,
     cursor: np.ndarray,
     out_term: np.ndarray,
     out_value: np.ndarray,
 ) -> None:
     for i in range(len(cursor)):
         at, first = cursor[i], first_term[i]
+        if full[i]:
+            for j in range(np.uint64(ptr[i]), np.uint64(ptr[i + 1])):
+                out_value[at + np.uint64(first + slot[j])] = value[j]
+            continue
         for j in range(np.uint64(ptr[i]), np.uint64(ptr[i + 1])):
             if value[j] > 0:
                 out_term[at], out_value[at] = first + slot[j], value[j]

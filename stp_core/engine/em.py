@@ -1,4 +1,4 @@
-"""EM over blocks of users, accelerated by SQUAREM. A round is a map over the blocks and a small sum."""
+"""EM over blocks of users, with Nesterov's momentum. A round is a map over the blocks and a small sum."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -81,20 +81,14 @@ class Problem:
     ) -> tuple[Weights, FitReport]:
         """Climb until three steps together gain less than `tolerance` a check-in."""
         curve: list[tuple[float, float]] = []
-        point, longest, reason = None, 4.0, "max_iterations"
-        plain_steps = 0
+        point, reason, streak = None, "max_iterations", -1
         while len(curve) < max_iterations:
-            if point is None or plain_steps < 3:
-                # Two steps would do for a jump. A third lets the last jump's ripples die down, and pays for itself.
-                point, plain_steps = self._step(point, measure=plain_steps == 2), plain_steps + 1
-            else:
-                change, bend = blocks.step_sizes(point.trail, point.sums.shared_z)
-                stride = min(np.sqrt((change + point.sums.change) / max(bend + point.sums.bend, SMALLEST)), longest)
-                jumped, plain_steps = self._step(point, stride), 0
-                if not jumped.objective >= point.objective:
-                    longest = max(stride / 2, 2.0)
-                    continue
-                point, longest = jumped, longest * 3 if stride == longest else longest
+            momentum = streak / (streak + 2) if streak > 0 else 0.0
+            ahead = self._step(point, momentum)
+            if point and momentum and not ahead.objective >= point.objective:
+                streak = 0  # it overshot, so start again with a plain step, which cannot
+                continue
+            point, streak = ahead, streak + 1
             curve.append((point.sums.log_likelihood / self.n_checkins, point.objective / self.n_checkins))
             on_step(len(curve), *curve[-1])
             if len(curve) > 3 and curve[-1][1] - curve[-4][1] < tolerance:
@@ -104,18 +98,14 @@ class Problem:
         weights = self._assemble(np.exp(point.trail[-1]), self.pool.fetch(blocks.latest_personal, point.states))
         return weights, FitReport(tuple(float(c[0]) for c in curve), tuple(float(c[1]) for c in curve), reason)
 
-    def _step(self, point: _Point | None, stride: float = 1.0, measure: bool = False) -> _Point:
+    def _step(self, point: _Point | None, momentum: float) -> _Point:
         trail = point.trail if point else (np.log(self._start),)
-        shared, scales = np.exp(trail[-1]), np.ones(len(self.factors))
-        if stride > 1:
-            shared = np.exp(blocks.extrapolate(trail, stride))
-        elif point and self._prior:
-            scales = self._best_scales(shared, point.sums)
+        shared, scales = np.exp(blocks.coast(trail, momentum)), np.ones(len(self.factors))
+        if point and self._prior:
+            scales = self._best_scales(np.exp(trail[-1]), point.sums)
             shared = shared * scales[self._table, None]
         before = point.states if point else [None] * len(self.blocks)
-        calls = [
-            (block, state, shared, scales, stride, measure) for block, state in zip(self.blocks, before, strict=True)
-        ]
+        calls = [(block, state, shared, scales, momentum) for block, state in zip(self.blocks, before, strict=True)]
         states = self.pool.run(blocks.step, calls)
         sums = blocks.Sums(*map(sum, zip(*self.pool.fetch(attrgetter("sums"), states), strict=True)))  # type: ignore[arg-type]
 
@@ -123,7 +113,7 @@ class Problem:
         objective = sums.log_likelihood + sums.log_prior + self._prior * (np.log(relative) - relative + 1).sum()
         exposure = sums.shared_r + self._prior / self._start
         updated = np.divide(sums.shared_z + self._prior, exposure, out=shared.copy(), where=exposure > 0)
-        return _Point(states, (*trail[-2:], np.log(np.clip(updated, SMALLEST, LARGEST))), sums, objective)
+        return _Point(states, (trail[-1], np.log(shared), np.log(np.clip(updated, SMALLEST, LARGEST))), sums, objective)
 
     def _best_scales(self, shared: np.ndarray, sums: blocks.Sums) -> np.ndarray:
         """Moving a scale from a personal table to its shared factors changes only the priors; EM alone crawls there."""

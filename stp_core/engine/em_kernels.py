@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import Entries, inline, kernel
+from stp_core.engine.compiled import Entries, inline, kernel, summing_kernel
 from stp_core.engine.design import Design
 
 # Without a prior, factors run to 0 or to infinity.
@@ -34,22 +34,51 @@ class Tally(NamedTuple):
         return cls(np.zeros(n_personal), np.zeros(n_personal), np.zeros_like(shared), np.zeros_like(shared), *scratch)
 
 
+@summing_kernel
+def _weigh_and_add(value: np.ndarray, weight: np.ndarray, earlier: np.ndarray, scale: float, sums: np.ndarray) -> float:
+    """A full row's weighted sum. An earlier row is added to `sums` meanwhile, which keeps the processor busy."""
+    total = 0.0
+    for t in range(len(value)):
+        total += weight[t] * value[t]
+        sums[t] += earlier[t] * scale
+    return total
+
+
 @inline
-def _share_out(entries: Entries, row: int, weight: np.ndarray, sums: np.ndarray) -> float:
-    """The row's weighted sum; each value over that sum is added to `sums`."""
-    first, stop = np.uint64(entries.ptr[row]), np.uint64(entries.ptr[row + 1])
-    term, value = entries.slot, entries.value
+def _share_out_row(entries: Entries, first: int, stop: int, weight: np.ndarray, sums: np.ndarray) -> float:
+    term, value = entries.slot[first:stop], entries.value[first:stop]
     # Two running sums, so that each addition need not wait for the one before.
-    even, odd, j = 0.0, 0.0, first
-    while j + np.uint64(1) < stop:
-        even += weight[term[j]] * value[j]
-        odd += weight[term[j + np.uint64(1)]] * value[j + np.uint64(1)]
-        j += np.uint64(2)
-    total = even + odd + (weight[term[j]] * value[j] if j < stop else 0.0)
+    even, odd, n = 0.0, 0.0, np.uint64(len(value))
+    for j in range(np.uint64(1), n, np.uint64(2)):
+        even += weight[term[j - np.uint64(1)]] * value[j - np.uint64(1)]
+        odd += weight[term[j]] * value[j]
+    total = even + odd + (weight[term[-1]] * value[-1] if n % 2 else 0.0)
     inverse = 1 / total
-    for i in range(first, stop):
+    for i in range(len(value)):
         sums[term[i]] += value[i] * inverse
     return total
+
+
+@kernel
+def _share_out(entries: Entries, design: Design, user: int, weight: np.ndarray, sums: np.ndarray) -> float:
+    """Add each of a user's values, over its row's weighted sum, to `sums`. Returns the log of those sums' product."""
+    n_terms = design.term_ptr[user + 1] - design.term_ptr[user]
+    logs, product = 0.0, 1.0
+    waiting, waiting_level, scale = entries.value, 0, 0.0  # the last full row, which is still to be added
+    for row in range(design.row_ptr[user], design.row_ptr[user + 1]):
+        first, stop, level = entries.ptr[row], entries.ptr[row + 1], design.row_level[row]
+        if stop - first == n_terms:
+            value = entries.value[first:stop]
+            total = _weigh_and_add(value, weight[level], waiting, scale, sums[waiting_level])
+            waiting, waiting_level, scale = value, level, 1 / total
+        else:
+            total = _share_out_row(entries, first, stop, weight[level], sums[level])
+        product *= total
+        if not 1e-150 < product < 1e150:
+            logs, product = logs + log(product), 1.0
+    for t in range(n_terms if scale else 0):
+        sums[waiting_level, t] += waiting[t] * scale
+    return logs + log(product)
 
 
 @kernel
@@ -67,12 +96,9 @@ def _update_user(
             tally.term_z[level, t], tally.term_r[level, t] = 0.0, exposure[t]
         log_likelihood -= tally.weight[0, t] * exposure[t]
 
-    for row in range(design.row_ptr[user], design.row_ptr[user + 1]):
-        level = design.row_level[row]
-        likelihood = _share_out(design.chosen, row, tally.weight[level], tally.term_z[level])
-        if len(design.offered.value):
-            likelihood /= _share_out(design.offered, row, tally.weight[level], tally.term_r[level])
-        log_likelihood += log(likelihood)
+    log_likelihood += _share_out(design.chosen, design, user, tally.weight, tally.term_z)
+    if len(design.offered.value):
+        log_likelihood -= _share_out(design.offered, design, user, tally.weight, tally.term_r)
 
     for t in range(len(cue)):
         for level in range(n_levels):
