@@ -10,6 +10,7 @@ import pandas as pd
 from stp_core.calendar import Calendar
 from stp_core.errors import InputError
 
+KM_PER_DEGREE = 111.2
 VENUE_COLUMNS = {"name": "", "category": "", "latitude": np.nan, "longitude": np.nan}
 
 

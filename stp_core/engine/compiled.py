@@ -1,13 +1,16 @@
 """How loops are compiled, and the array helpers that they share.
 
-numba's cache misses edits to a callee in another file, so kernels that call each other stay in one file. The two
-hash functions here are the exception: after editing them, delete the ``*.nbi`` files.
+numba's cache misses edits to a callee in another file, so kernels that call each other stay in one file. The
+helpers at the end of this one are the exception: after editing them, delete the ``*.nbi`` files.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 # No reference counting: most kernels allocate nothing, and counting dominates calls that pass many arrays.
 # No parallel=True: one of numba's threading layers aborts when two fits run at once.
@@ -76,3 +79,17 @@ def mix(a: Any, b: Any) -> Any:
 def uniform(seed: Any, name: Any) -> float:
     """A random number between 0 and 1 that depends on its arguments alone, and not on what was drawn before."""
     return (np.float64(np.int64(mix(seed, name) >> np.uint64(12))) + 0.5) / 2.0**52
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, position: Any) -> Any:
+    """Have the processor start to fetch a cell of a flat array. Hash tables of large data mostly wait for memory."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        cells, number = context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(cells, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        instruction = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(instruction, [address, number(0), number(3), number(1)])  # to read, to keep, and data
+
+    return types.void(array, types.int64), generate

@@ -29,6 +29,11 @@ class Fade:
 
     hours: float
 
+    @property
+    def reach_hours(self) -> float:
+        """The lag beyond which it is negligible."""
+        return self.hours * _FADES_TO_NEGLIGIBLE
+
     def integral(self, lag_hours: np.ndarray) -> np.ndarray:
         return -self.hours * np.expm1(-lag_hours / self.hours)
 
@@ -72,6 +77,10 @@ class Bumps:
     half_bump: bool = False
 
     @property
+    def reach_hours(self) -> float:
+        return self.period_hours * (1 + _FADES_TO_NEGLIGIBLE / self.decay)
+
+    @property
     def _numbers(self) -> tuple[float, float, float, float]:
         return float(self.period_hours), float(self.sigma_hours), float(self.decay), float(self.half_bump)
 
@@ -89,7 +98,9 @@ class Bumps:
         category that counts (−1 for any).
         """
         out = np.empty(len(asked[0]))
-        _bump_sums(hours, category, *asked, np.empty(0) if waits is None else waits, self._numbers, out)
+        _bump_sums(
+            hours, category, *asked, np.empty(0) if waits is None else waits, self._numbers, self.reach_hours, out
+        )
         return out
 
 
@@ -190,11 +201,11 @@ def _bump_sums(
     asked_category: np.ndarray,
     waits: np.ndarray,
     numbers: tuple[float, ...],
+    longest_lag: float,
     out: np.ndarray,
 ) -> None:
     period, sigma, decay, half_bump = numbers
     edge, later, area = _bump_constants(numbers)
-    longest_lag = period * (1 + _FADES_TO_NEGLIGIBLE / decay)
     per_period, per_sigma = 1 / period, 1 / sigma
     for i in range(len(out)):
         total, now, wanted = 0.0, asked_hours[i], asked_category[i]

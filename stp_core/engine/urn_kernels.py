@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import inline, kernel, mix, uniform
+from stp_core.checkins import KM_PER_DEGREE
+from stp_core.engine.compiled import inline, kernel, mix, prefetch, uniform
 from stp_core.engine.cues import Match, Whose
 
-KM_PER_DEGREE = 111.2
 # A count this small is lost beside the uniform cue.
 NEGLIGIBLE = 1e-14
 # Counts are kept as of an urn's `as_of` time, and brought forward before they can overflow.
 _MOST_FADES = 200.0
 _FADES_TO_FORGET = 60.0
+# With this many items the urns no longer fit the processor's cache, and it pays to look some check-ins ahead.
+_MANY_ITEMS, _AHEAD = 100_000, 4
 _NOTHING = -(2**62)
 
 CUE = np.dtype(
@@ -39,6 +41,7 @@ URN = np.dtype(
 )
 ITEM = np.dtype([("count", "f8"), ("venue", "i4")])
 LOOKUP = np.dtype([("key", "i8"), ("weight", "f8")])
+NAMED = np.dtype([("name", "u8"), ("urn", "i8")])
 FOUND = np.dtype([("urn", "i8"), ("slot", "i8"), ("skipped", "i8"), ("scale", "f8"), ("total", "f8")])
 STANDING = np.dtype(
     [("above", "i8"), ("tied", "i8"), ("probability", "f8"), ("top_venue", "i8"), ("top_probability", "f8")]
@@ -57,6 +60,7 @@ class Store(NamedTuple):
     link_source: np.ndarray
     watched: np.ndarray  # by `Whose` and user: whether their check-ins are needed
     lookups: np.ndarray
+    named: np.ndarray
     found: np.ndarray
     by_category: bool
     closed: bool  # only urns that were opened beforehand are filled
@@ -135,8 +139,14 @@ def _age_reading(cue: Any, moment: Any) -> float:
 
 
 @inline
-def _find_urn(urns: np.ndarray, k: int, owner: int, category: int, key: int, may_open: bool) -> Any:
+def _urn_name(urns: np.ndarray, k: int, owner: int, category: int, key: int) -> Any:
     name = mix(mix(k + 1 + 256 * category, owner), key) | np.uint64(1)
+    prefetch(urns, np.int64(name >> np.uint64(8)) & (len(urns) - 1))
+    return name
+
+
+@inline
+def _find_urn(urns: np.ndarray, name: Any, may_open: bool) -> Any:
     mask = np.uint64(len(urns) - 1)
     at = (name >> np.uint64(8)) & mask
     while urns[at].key != name:
@@ -150,9 +160,14 @@ def _find_urn(urns: np.ndarray, k: int, owner: int, category: int, key: int, may
 
 
 @inline
+def _first_try(capacity: int, venue: int) -> Any:
+    return (np.int64(venue) * 0x9E3779B1 >> 16) & (capacity - 1)
+
+
+@inline
 def _find_item(items: np.ndarray, start: int, capacity: int, venue: int) -> Any:
     """The venue's place in an urn, or the empty one (count 0) where it would go."""
-    at = (np.int64(venue) * 0x9E3779B1 >> 16) & (capacity - 1)
+    at = _first_try(capacity, venue)
     while items[np.uint64(start + at)].venue != venue and items[np.uint64(start + at)].venue >= 0:
         at = (at + 1) & (capacity - 1)
     return items[np.uint64(start + at)]
@@ -199,6 +214,32 @@ def _drop(store: Store, cue: Any, urn: Any, venue: int, now: float) -> None:
     urn.peak = max(urn.peak, item.count)
 
 
+@inline
+def _name_for(store: Store, k: int, event: Any) -> Any:
+    """The name of the urn that a check-in goes into, or 0."""
+    cue = store.cues[k]
+    key = _filed_under(cue, event, store.places)
+    if key == _NOTHING:
+        return np.uint64(0)
+    if cue.n_bins > 1:
+        key = key * cue.n_bins + floor(_phase_in_bins(cue, event)) % cue.n_bins
+    owner = 0 if cue.whose == Whose.EVERYONE else event.user
+    return _urn_name(store.urns, k, owner, event.category if store.by_category else 0, key)
+
+
+@inline
+def _look_ahead(store: Store, k: int, events: np.ndarray, j: int) -> None:
+    """Send for what coming check-ins will need: first their places, then their urns, then their items."""
+    if store.cues[k].match >= Match.NEAR_LAST:
+        later = events[j + 3 * _AHEAD]
+        for venue in (later.venue, later.last, later.second_last, later.home):
+            prefetch(store.places, venue)
+    _name_for(store, k, events[j + 2 * _AHEAD])
+    at = _find_urn(store.urns, _name_for(store, k, events[j + _AHEAD]), False)
+    if at >= 0:
+        prefetch(store.items, store.urns[at].start + _first_try(store.urns[at].capacity, events[j + _AHEAD].venue))
+
+
 @kernel
 def advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
     """Drop the check-ins from strictly before this time into cue k's urns."""
@@ -207,24 +248,22 @@ def advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
         if cue.cursor == 0:
             for venue in range(len(store.places)):
                 category = store.places[venue].category if store.by_category else 0
-                at = _find_urn(store.urns, k, 0, category, 0, not store.closed)
+                at = _find_urn(store.urns, _urn_name(store.urns, k, 0, category, 0), not store.closed)
                 if at >= 0:
                     _drop(store, cue, store.urns[at], venue, 0.0)
             cue.cursor = 1
         return
-    j, watched = cue.cursor, store.watched[cue.whose]
-    while j < len(events) and events[j].hours < hours - cue.delay_hours:
+    j, watched, until = cue.cursor, store.watched[cue.whose], hours - cue.delay_hours
+    large = store.used[0] > _MANY_ITEMS
+    while j < len(events) and events[j].hours < until:
         event = events[j]
         j += 1
+        if large and j + 3 * _AHEAD < len(events):
+            _look_ahead(store, k, events, j)
         if not watched[event.user] or event.gap_hours > cue.max_gap_hours:
             continue
-        key = _filed_under(cue, event, store.places)
-        if key == _NOTHING:
-            continue
-        if cue.n_bins > 1:
-            key = key * cue.n_bins + floor(_phase_in_bins(cue, event)) % cue.n_bins
-        owner = 0 if cue.whose == Whose.EVERYONE else event.user
-        at = _find_urn(store.urns, k, owner, event.category if store.by_category else 0, key, not store.closed)
+        name = _name_for(store, k, event)
+        at = _find_urn(store.urns, name, not store.closed) if name else -1
         if at >= 0:
             _drop(store, cue, store.urns[at], event.venue, _age_reading(cue, event))
     cue.cursor = j
@@ -239,13 +278,26 @@ def _gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: 
         n_lookups = _split_by_phase(cue, moment, store.lookups, n_lookups)
     skipped = moment.last if cue.skips_last else -1
     first_link = store.link_ptr[moment.user]
-    for slot in range(store.link_ptr[moment.user + 1] - first_link if cue.whose == Whose.SOURCES else 1):
+    n_owners = store.link_ptr[moment.user + 1] - first_link if cue.whose == Whose.SOURCES else 1
+    # In three rounds, so that the memory for one is on its way during the one before.
+    for slot in range(n_owners):
         owner = moment.user if cue.whose == Whose.OWN else 0
         if cue.whose == Whose.SOURCES:
             owner = store.link_source[first_link + slot]
+        for i in range(n_lookups):
+            name = _urn_name(store.urns, k, owner, category if store.by_category else 0, store.lookups[i].key)
+            store.named[slot * n_lookups + i].name = name
+    for named in store.named[: n_owners * n_lookups]:
+        named.urn = _find_urn(store.urns, named.name, may_open)
+        if named.urn >= 0:
+            urn = store.urns[named.urn]
+            prefetch(store.items, urn.start + _first_try(urn.capacity, moment.venue))
+            if skipped >= 0:
+                prefetch(store.items, urn.start + _first_try(urn.capacity, skipped))
+    for slot in range(n_owners):
         first, total = n, 0.0
         for i in range(n_lookups):
-            at = _find_urn(store.urns, k, owner, category if store.by_category else 0, store.lookups[i].key, may_open)
+            at = store.named[slot * n_lookups + i].urn
             if at < 0 or store.urns[at].size == 0:
                 continue
             urn, scale = store.urns[at], store.lookups[i].weight
@@ -443,13 +495,13 @@ def draw_venues(
         advance_all(store, events, event.hours)
         n = _gather_weighted(store, event, event.category, shared[level[i]], personal)
         # Draw an urn, then a venue from it. If that keeps missing the category, race all the urns within it.
-        for attempt in range(8):
+        for attempt in range(8 + len(store.places) // 50):  # until the race would have cost as much
             seed, chosen, best = np.int64(mix(seeds[i], attempt)), 0, np.inf
             for f in range(n):
                 found = store.found[f]
-                time = -log(uniform(seed + 1, store.urns[found.urn].key)) / (found.scale * found.total)
-                if time < best:
-                    chosen, best = f, time
+                chance, speed = uniform(seed + 1, store.urns[found.urn].key), found.scale * found.total
+                if 1 - chance < best * speed and -log(chance) / speed < best:
+                    chosen, best = f, -log(chance) / speed
             venue = _pick_venue(store, chosen, seed)
             if store.places[venue].category == event.category:
                 event.venue = venue

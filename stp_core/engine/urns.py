@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from stp_core.checkins import KM_PER_DEGREE
 from stp_core.engine import urn_kernels as kernels
 from stp_core.engine.compiled import Entries, group_by
 from stp_core.engine.cues import Match, VenueCue, Where, Whose
@@ -71,6 +72,7 @@ class Urns:
             link_source=links.source,
             watched=watched,
             lookups=np.empty(max(map(_most_lookups, half.cues)), kernels.LOOKUP),
+            named=np.empty(n_found, kernels.NAMED),
             found=np.empty(n_found, kernels.FOUND),
             by_category=half.by_category,
             closed=closed,
@@ -92,7 +94,7 @@ class Urns:
         nearby = past
         if cells_km := [cue.cell_km for cue in self.half.cues if cue.match.is_spatial and cue.whose == Whose.EVERYONE]:
             anchors = latitude[[moment["last"], moment["second_last"], moment["home"]]]
-            in_band = (np.abs(latitude - anchors[:, None]) <= 2 * max(cells_km) / kernels.KM_PER_DEGREE).any(axis=0)
+            in_band = (np.abs(latitude - anchors[:, None]) <= 2 * max(cells_km) / KM_PER_DEGREE).any(axis=0)
             nearby = past.take(np.flatnonzero(in_band[past["venue"]]))
         for k, cue in enumerate(self.half.cues):
             if cue.whose == Whose.NOBODY or cue.delay_hours or not n_past:
@@ -161,7 +163,7 @@ class Urns:
         twin._store = store._replace(
             cues=cues, urns=urns, items=items, used=store.used.copy(), found=store.found.copy()
         )
-        twin._store = twin._store._replace(lookups=store.lookups.copy())
+        twin._store = twin._store._replace(lookups=store.lookups.copy(), named=store.named.copy())
         return twin
 
     def draw(self, events: np.ndarray, previous: np.ndarray, seeds: np.ndarray) -> None:

@@ -19,7 +19,7 @@ _ALWAYS, _FROM_HISTORY = -2, -1  # in place of the parent that has to be its use
 
 CUE = np.dtype(
     [("kind", "i8"), ("on_clock", "?"), ("latest_only", "?")]
-    + [(name, "f8") for name in ("area", "period", "sigma", "decay", "first_k")]
+    + [(name, "f8") for name in ("area", "period", "sigma", "decay", "first_k", "reach")]
 )
 PARENT = np.dtype(
     [
@@ -83,7 +83,9 @@ def _spawn(rules: Rules, parent: Any, now_hours: float, number: int, seed: int, 
         cue = rules.cues[k]
         if (cue.kind == STEADY) != parent.is_stand_in or (cue.latest_only and not parent.is_latest):
             continue
-        area = cue.area
+        age, area = parent.age_ticks if cue.on_clock else parent.age_hours, cue.area
+        if age > cue.reach:
+            continue
         if cue.kind == STEADY:
             area = (
                 _ticks(by_hour, rules.end_hours + offset) - now_ticks if cue.on_clock else rules.end_hours - now_hours
@@ -99,7 +101,7 @@ def _spawn(rules: Rules, parent: Any, now_hours: float, number: int, seed: int, 
                 break
             while rules.running_weight[kind + 1] <= position:
                 kind += 1
-            lag = _lag(cue, area, child) - (parent.age_ticks if cue.on_clock else parent.age_hours)
+            lag = _lag(cue, area, child) - age
             hours = _local_hours(by_hour, now_ticks + lag) - offset if cue.on_clock else now_hours + lag
             if lag > 0 and hours < rules.end_hours:
                 category = rules.category[kind] if rules.category[kind] >= 0 else parent.category

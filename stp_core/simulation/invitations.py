@@ -18,6 +18,7 @@ from stp_core.simulation.forecast import draw_runs, draw_times, open_future
 from stp_core.simulation.synthetic import continued
 
 _RUNS_TO_SUGGEST = 8
+_MOST_RANKING_WORK = 5e8  # check-ins times venues
 
 
 def suggest_invitees(
@@ -41,14 +42,19 @@ def suggest_invitees(
     runs = draw_times(future, _RUNS_TO_SUGGEST, seed)
     moments = np.concatenate(draw_runs(future.venue_drawer(max(map(len, runs))), runs, lambda run: run, lambda _: None))
     moments = moments[np.argsort(moments["hours"])]
-    if plain.where.half.by_category:
-        moments = moments[moments["category"] == data.venue_category[target]]
+    # As in the simulation itself, a check-in's category is settled first, and the venue competes only within it.
+    moments = moments[moments["category"] == data.venue_category[target]]
+    needs_ranking = len(data.categories) > 1 and not plain.where.half.by_category
+    thinning = int(needs_ranking * len(moments) * len(data.venues) / _MOST_RANKING_WORK) + 1
+    moments = moments[::thinning].copy()
     moments["venue"] = target
 
     # With everyone invited at once, each person's effect can still be read off their own terms.
     invited = model._new_predictor(continued(data, future.visits(future.users, target)))
     before, after_visit = (predictor.venue_terms(moments) for predictor in (plain, invited))
     at_venue, in_all = (np.bincount(before["row"], before[name], len(moments)) for name in ("at_venue", "in_all"))
+    if needs_ranking and len(moments):
+        in_all = at_venue / plain.standings(moments)["probability"][:, 1]
     whose = np.array([cue.whose for cue in plain.where.half.cues])
 
     def by_person(terms: pd.DataFrame) -> pd.Series:
@@ -59,7 +65,7 @@ def suggest_invitees(
     added = by_person(after_visit).sub(by_person(before), fill_value=0).clip(lower=0)
     row, person = (added.index.get_level_values(level).to_numpy(int) for level in (0, 1))
     gain = (at_venue[row] + added) / (in_all[row] + added) - at_venue[row] / in_all[row]
-    score = np.bincount(person, gain, len(data.users))[future.users] / _RUNS_TO_SUGGEST
+    score = np.bincount(person, gain, len(data.users))[future.users] * thinning / _RUNS_TO_SUGGEST
     best = np.argsort(-score, kind="stable")[:k]
     return pd.DataFrame({"user": data.users[future.users[best]], "score": score[best]})
 

@@ -110,10 +110,19 @@ def _shape_record(cue: TimeCue) -> tuple[float, ...]:
     if isinstance(shape, Bumps):
         first_k = 0 if shape.half_bump else 1
         area = shape.sigma_hours * np.sqrt(2 * np.pi) * np.exp(-shape.decay * first_k) / -np.expm1(-shape.decay)
-        return branching.BUMPS, *flags, area, shape.period_hours, shape.sigma_hours, shape.decay, first_k
+        return (
+            branching.BUMPS,
+            *flags,
+            area,
+            shape.period_hours,
+            shape.sigma_hours,
+            shape.decay,
+            first_k,
+            shape.reach_hours,
+        )
     if isinstance(shape, Fade):
-        return branching.FADE, *flags, shape.hours, 0, 0, 0, 0
-    return branching.STEADY, *flags, 0, 0, 0, 0, 0
+        return branching.FADE, *flags, shape.hours, 0, 0, 0, 0, shape.reach_hours
+    return branching.STEADY, *flags, 0, 0, 0, 0, 0, np.inf
 
 
 class VenueDrawer:
