@@ -4,18 +4,12 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import state, ui
-from dashboard.jobs import Job
+from dashboard import state, ui, workspace
+from stp_core.analysis.network import links_between
 from stp_core.analysis.overview import popular_venues
-from stp_core.progress import OnStep
 
 MOST_POPULAR = 3000
-# Beyond this, work that refits or simulates waits for a click.
 MOST_CHECKINS_UNASKED = 40_000
-
-
-def steps_to(job: Job) -> OnStep:
-    return lambda step: job.report(step.share, step.label)
 
 
 def popular() -> pd.DataFrame:
@@ -35,6 +29,19 @@ def gaps(same_category: bool = True) -> pd.DataFrame | None:
     )
 
 
+def untested_links(model: stp.Model) -> pd.DataFrame:
+    return state.remember("untested links", lambda: links_between(model.influence(evidence=False)))
+
+
+def tested_links(model: stp.Model) -> pd.DataFrame | None:
+    """The model keeps the q-values, so after this its exports are quick too."""
+    return state.background(
+        "Testing which links are real",
+        lambda job: links_between(model.influence(progress=job.follow)),
+        button=button_if_huge("Test which links are real"),
+    )
+
+
 def need_forecaster() -> stp.Model:
     """The model in use, if it can simulate a week ahead. If not, the page ends here and says what would help."""
     data = state.need_data()
@@ -46,5 +53,14 @@ def need_forecaster() -> stp.Model:
 
 
 def button_if_large(label: str) -> str | None:
-    """For `state.background`."""
+    """For `state.background`, where the work is several fits."""
     return label if len(state.need_data()) > MOST_CHECKINS_UNASKED else None
+
+
+def is_huge() -> bool:
+    return len(state.need_data()) > workspace.MOST_CHECKINS_FITTED_UNASKED
+
+
+def button_if_huge(label: str) -> str | None:
+    """For `state.background`, where the work is about one fit."""
+    return label if is_huge() else None

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import streamlit as st
 
-from dashboard import state, ui
+from dashboard import screen, state, ui
 from dashboard.navigation import PAGES
-from dashboard.text import as_html, counted, shortened
+from dashboard.words.text import as_html, counted, shortened
 from dashboard.workspace import Workspace
 from stp_core.errors import InputError
 
@@ -64,6 +64,7 @@ logo = (HERE / "logo.svg").read_text(encoding="utf-8")
 st.set_page_config(f"{page.title} · STP", logo, layout="wide", initial_sidebar_state=250)
 st.logo((HERE / "wordmark.svg").read_text(encoding="utf-8"), icon_image=logo)
 st.html(HERE / "style.css")
+screen.measure()
 
 space = state.open_workspace()
 state.pin(space)

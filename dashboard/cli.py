@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stp_core.cli import app, run
-from stp_core.cli.data import takes_data
+from stp_core.cli.data import columns_by_role, takes_data
 from stp_core.cli.models import progress_bar
 
 if TYPE_CHECKING:
@@ -25,24 +25,23 @@ def dashboard(
     no_basemap: Annotated[bool, typer.Option("--no-basemap", help="Start with the street map switched off.")] = False,
 ) -> None:
     """Serve the dashboard on 127.0.0.1. Without DATA it opens on a simulated city."""
-    from dashboard.datasets import Dataset, Reading
+    from dashboard.datasets import Reading, from_files
     from dashboard.server import serve
     from dashboard.workspace import LAUNCH
 
     if data is not None:
         given = context.params
-        pairs = (pair.partition("=") for pair in given["column"] or ())
         reading = Reading(
             Path(given["data"]),
             friends=Path(given["friends"]) if given["friends"] else None,
             venues=Path(given["venues"]) if given["venues"] else None,
             timezone=given["timezone"],
-            columns={role.strip().lower(): name for role, _, name in pairs},
+            columns=columns_by_role(given["column"]),
             directed=given["directed"] or None,
             day_first=given["day_first"],
             merge_repeats=given["merge_repeats"],
         )
-        LAUNCH.dataset = Dataset(data, Path(given["data"]).resolve().name, reading)
+        LAUNCH.dataset = from_files(reading, data)
     LAUNCH.basemap = not no_basemap
     serve(port, open_browser=not no_browser)
 

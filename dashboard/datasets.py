@@ -11,6 +11,7 @@ import stp_core as stp
 
 if TYPE_CHECKING:
     from stp_core import Checkins, Model
+    from stp_core.analysis.recovery import ParameterSet
 
 
 def shipped(name: str) -> Path:
@@ -88,7 +89,7 @@ class Dataset:
     simulation : tuple of str
         The options of ``stp simulate`` that make it, if they are known.
     truth : callable or None
-        Gives the model that it was simulated from. This can take seconds.
+        Gives the parameters that it was simulated from. This can take seconds.
     saved_model : Model or None
         The model whose file held these check-ins.
     """
@@ -97,18 +98,26 @@ class Dataset:
     label: str
     reading: Reading | None = None
     simulation: tuple[str, ...] = ()
-    truth: "Callable[[], Model] | None" = None
+    truth: "Callable[[], ParameterSet] | None" = None
     saved_model: "Model | None" = None
 
 
 @cache
 def sample() -> Dataset:
     data = stp.read_checkins(shipped("sample_data"))
-    return Dataset(data, "Demo city", simulation=("--demo-city",), truth=cache(lambda: stp.demo_city().model))
+    return Dataset(
+        data, "Demo city", simulation=("--demo-city",), truth=cache(lambda: _parameters(stp.demo_city().model))
+    )
 
 
-def from_files(reading: Reading) -> Dataset:
-    return Dataset(reading.read(), reading.checkins.name, reading)
+def from_files(reading: Reading, already_read: "Checkins | None" = None) -> Dataset:
+    data, file = reading.read() if already_read is None else already_read, reading.checkins
+    if isinstance(file, Upload):
+        return Dataset(data, file.name, reading)
+    has_truth = data.simulated and (file / "truth").is_dir()
+    return Dataset(
+        data, file.resolve().name, reading, truth=(lambda: _parameters(file / "truth")) if has_truth else None
+    )
 
 
 def from_model_file(file: Upload) -> Dataset:
@@ -120,5 +129,14 @@ def from_simulation(**options: Any) -> Dataset:
     simulation = stp.simulate(**options)
     flags = tuple(word for name, value in options.items() for word in (f"--{name}", str(value)))
     return Dataset(
-        simulation.data, f"{options['graph'].capitalize()} graph", simulation=flags, truth=lambda: simulation.model
+        simulation.data,
+        f"{options['graph'].capitalize()} graph",
+        simulation=flags,
+        truth=lambda: _parameters(simulation.model),
     )
+
+
+def _parameters(source: "Model | Path") -> "ParameterSet":
+    from stp_core.analysis.recovery import ParameterSet  # kept off the way to the first screen
+
+    return ParameterSet.read(source) if isinstance(source, Path) else ParameterSet.of(source)

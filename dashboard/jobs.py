@@ -46,6 +46,10 @@ class Job(Generic[Result]):
             raise CancelledError
         self.share, self.label = min(max(float(share), 0.0), 1.0), label
 
+    def follow(self, step: Any) -> None:
+        """A `progress` callback for the library's calls."""
+        self.report(step.share, step.label)
+
     def cancel(self) -> None:
         with self._lock:
             if self.running:

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from dashboard.text import as_html
+from dashboard import screen
+from dashboard.words.text import as_html
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
+
+    from dashboard.figures.maps import Map
 
 
 def answer(template: str, *values: object) -> None:
@@ -20,6 +23,11 @@ def answer(template: str, *values: object) -> None:
 def note(template: str, *values: object) -> None:
     """Small print. Anything from the data goes in `values`, never in the template."""
     st.html(f'<p class="stp-note">{as_html(template, *values)}</p>')
+
+
+def notes(*sentences: str) -> None:
+    """Several of our own as one piece of small print. Empty ones are left out."""
+    note("{}", " ".join(filter(None, sentences)))
 
 
 def problem(message: object) -> None:
@@ -57,7 +65,10 @@ def view_switch(name: str, views: Sequence[str], key: str) -> str:
 
 def chart(figure: "go.Figure", key: str | None = None, on_click: Callable[[Any], None] | None = None) -> None:
     """Draw a figure. `on_click` needs a `key`, and gets the clicked point's ``customdata`` before the page reruns."""
-    look: dict[str, Any] = {"theme": None, "key": key, "config": {"displayModeBar": False}}
+    from dashboard.figures.theme import with_text_scale  # Plotly is kept off the way to the first screen
+
+    figure, height = with_text_scale(figure, screen.text_scale()), screen.for_picture(figure.layout.height)
+    look: dict[str, Any] = {"theme": None, "key": key, "height": height, "config": {"displayModeBar": False}}
     if on_click is None:
         st.plotly_chart(figure, **look)
         return
@@ -68,6 +79,11 @@ def chart(figure: "go.Figure", key: str | None = None, on_click: Callable[[Any],
                 on_click(point["customdata"])
 
     st.plotly_chart(figure, on_select=clicked, selection_mode="points", **look)
+
+
+def deck(picture: "Map", basemap: bool) -> None:
+    drawn = picture.deck(basemap, screen.picture_scale(), screen.text_scale())
+    st.pydeck_chart(drawn, height=screen.for_picture(picture.frame.height))
 
 
 def download(label: str, file_name: str, make: Callable[[], bytes], **look: Any) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 from stp_core.errors import InputError
 
 MICROSECONDS_PER_HOUR = 3.6e9
+WEEK_HOURS = 168
 
 
 def hours_since_1970(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:

@@ -13,6 +13,8 @@ from stp_core.errors import InputError
 KM_PER_DEGREE = 111.2
 VENUE_COLUMNS = {"name": "", "category": "", "latitude": np.nan, "longitude": np.nan}
 
+Outages = tuple[tuple[float, float], ...]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Checkins:
@@ -56,7 +58,7 @@ class Checkins:
     end_hours: float
     directed: bool = False
     simulated: bool = False
-    outages: tuple[tuple[float, float], ...] = ()
+    outages: Outages = ()
     defaults: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     dropped: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -176,6 +178,15 @@ class Checkins:
                 f"No check-ins are left to {part}: the data spans {days:.1f} days. Choose a {change} test."
             )
         return self.select(slice(cut), end_hours=cut_hours), self.select(slice(cut, None), start_hours=cut_hours)
+
+
+def stretches(outages: Outages, hours: np.ndarray) -> np.ndarray:
+    """Time is cut at the start and end of each outage. This is the number of each hour's stretch, from 0."""
+    return np.searchsorted(np.ravel(outages), hours, side="right")
+
+
+def in_outage(outages: Outages, hours: np.ndarray) -> np.ndarray:
+    return stretches(outages, hours) % 2 == 1
 
 
 def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:

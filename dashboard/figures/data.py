@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.theme import BLUE, MUTED, ORANGE, figure, translucent
+from dashboard.figures.theme import BLUE, MUTED, ORANGE, figure, translucent
 from stp_core.calendar import Calendar
 from stp_core.checkins import Checkins
 
@@ -33,6 +33,8 @@ def checkins_over_time(data: Checkins) -> go.Figure:
     )
     picture = figure(bars, height=250, bargap=0.15 if len(bins) < 150 else 0, yaxis_title=f"Check-ins per {unit}")
     picture.update_xaxes(title=None if dated else "Days from hour 0")
+    if dated and unit == "day" and len(bins) <= 14:  # each day's name under its bar
+        picture.update_xaxes(ticklabelmode="period", dtick=86_400_000, tickformat="%a %-d %b")
     shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line_width": 0}
     ends = [on_axis(data.calendar, outage) if dated else np.divide(outage, 24) for outage in data.outages]
     shapes = [

@@ -6,8 +6,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import SHARE_AXIS, band, diagonal, ranked_axis, ranked_bars, whiskers
-from dashboard.theme import MODEL_COLOURS, figure
-from dashboard.verdicts import OWN_MODELS, Score
+from dashboard.figures.theme import MODEL_COLOURS, figure
+from dashboard.words.verdicts import OWN_MODELS, Score
 
 _GUESSES = "Number of guesses allowed (k)"
 _AXES = {
@@ -30,12 +30,15 @@ def _line(model: str, x: Any, y: Any, **look: Any) -> go.Scatter:
 def curves(rows: pd.DataFrame, height: int = 330) -> go.Figure:
     """One task's rows of one metric, against ``at``, with their intervals."""
     metric, bands, lines = rows["metric"].iloc[0], [], []
+    if len(all_right := rows.groupby("at")["value"].min().loc[lambda least: least > 0.9999]):
+        rows = rows[rows["at"] <= max(all_right.index[0], 2)]  # with a handful of venues, the rest is a flat line
     for model, own in rows.groupby("model", sort=False):
         bands.append(band(own["at"], own["low"], own["high"], MODEL_COLOURS[model], 0.12, legendgroup=model))
         lines.append(_line(model, own["at"], own["value"]))
     across, up = _AXES[metric]
     values = {"tickformat": ".1f", "hoverformat": ".3f"} if metric == "ndcg" else {"hoverformat": ".1%"}
     ticks = [1, 10, 20, 30, 40] if across == _GUESSES else [1, 6, 12, 24, 36, 48]
+    ticks = ticks if rows["at"].max() > 10 else list(range(1, 11))
     yaxis = {**SHARE_AXIS, "title": up, **values, "rangemode": "nonnegative"}
     return figure(
         *bands,

@@ -6,8 +6,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import SHARE_AXIS, band, boxes, diagonal, log_ticks
-from dashboard.findings import window_name
-from dashboard.theme import BLUE, GREEN, GROUP_COLOURS, INK, MODEL_COLOURS, MUTED, ORANGE, figure
+from dashboard.figures.theme import BLUE, GREEN, GROUP_COLOURS, INK, MODEL_COLOURS, MUTED, ORANGE, figure
+from dashboard.words.findings import window_name
 from stp_core.analysis.experiments import PUBLISHED
 
 HEIGHT = 260

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.text import percent
-from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, figure
+from dashboard.figures.theme import CAUSE_COLOURS, FAINT, GREY, figure
+from dashboard.words import glossary
+from dashboard.words.text import percent
 
 MOST_POINTS = 2000
 _MOST_DECADES = 6
@@ -38,7 +39,8 @@ def cause_shares(causes: pd.DataFrame, height: int = 250) -> go.Figure:
         textposition="outside",
         cliponaxis=False,
         customdata=causes["checkins"],
-        hovertemplate="%{y}: about %{customdata:,.0f} check-ins<extra></extra>",
+        hovertext=causes["cause"].map(glossary.CAUSES),
+        hovertemplate="%{hovertext}<br>About %{customdata:,.0f} check-ins<extra></extra>",
     )
     shares = {"title": "Share of check-ins", "tickformat": ".0%", "range": [0, 1.15 * causes["share"].max()]}
     return figure(bars, height=height, xaxis=shares, yaxis={"showgrid": False, "ticksuffix": " "}, bargap=0.3)
@@ -65,7 +67,9 @@ def spread(values: pd.Series, unit: str, counted: str, colour: str) -> go.Figure
         "ticktext": [f"{tick:.2g}" if tick < 10 else f"{tick:,.0f}" for tick in ticks],
         "tickangle": 0,
     }
-    return figure(bars, height=210, xaxis=axis, yaxis_title=counted, bargap=0.05)
+    return figure(
+        bars, height=210, xaxis=axis, yaxis={"title": counted, "dtick": 1 if counts.max() < 5 else None}, bargap=0.05
+    )
 
 
 def fitted_against_true(pairs: pd.DataFrame, unit: str, colour: str, same_scale: bool) -> go.Figure:

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import log_ticks
-from dashboard.theme import BLUE, FAINT, INK, MUTED, figure
+from dashboard.figures.theme import BLUE, FAINT, INK, MUTED, figure
 from stp_core.analysis.overview import SIMULATED_WEEKS
 
 _MOST_TICKS = 8

@@ -5,7 +5,9 @@ Tables given here have ``latitude`` and ``longitude``. Rows without them are lef
 
 import json
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
+from math import log2
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,8 @@ from pydeck.bindings.json_tools import default_serialize
 from pydeck.types import String
 
 from dashboard.figures.labelling import LABEL_PIXELS, label_offsets
-from dashboard.text import for_deck
-from dashboard.theme import INK, MUTED, rgba
+from dashboard.figures.theme import INK, MUTED, rgba
+from dashboard.words.text import for_deck
 
 MOST_BACKDROP_VENUES = 8000
 _EQUATOR_KM = 40_075
@@ -162,7 +164,6 @@ def _text(name: str, rows: list[dict[str, Any]]) -> pdk.Layer:
         id=name,
         get_position="at",
         get_text="text",
-        get_pixel_offset="offset",
         get_size=LABEL_PIXELS,
         get_color=rgba(INK),
         character_set=String("auto"),
@@ -197,13 +198,25 @@ class _CompactDeck(pdk.Deck):
         return json.dumps(self, sort_keys=True, default=default_serialize, separators=(",", ":"))
 
 
-def deck(layers: Sequence[pdk.Layer], frame: Frame, venues: pd.DataFrame, basemap: bool) -> pdk.Deck:
-    """The layers over a backdrop of `venues`. Show it with ``st.pydeck_chart(deck, height=frame.height)``."""
-    # With no provider, a style of None would bring the basemap back.
-    ground = {"map_provider": "carto", "map_style": "light"} if basemap else {"map_provider": None}
-    return _CompactDeck(
-        [backdrop(venues, frame), *layers, *scale_bar(frame)],
-        initial_view_state=pdk.ViewState(latitude=frame.latitude, longitude=frame.longitude, zoom=frame.zoom),
-        tooltip={"text": "{tip}"},
-        **ground,
-    )
+@dataclass(frozen=True)
+class Map:
+    """Layers over a backdrop of venues, with a scale bar. Make one with `over_venues`."""
+
+    layers: Sequence[pdk.Layer]
+    frame: Frame
+
+    def deck(self, basemap: bool, scale: float = 1.0, mark_scale: float = 1.0) -> pdk.Deck:
+        """The same ground in `scale` times the frame's pixels, with dots and names at `mark_scale` times their size."""
+        frame, layers = self.frame, [copy(layer) for layer in self.layers]
+        for layer in layers:
+            layer.radius_scale = layer.size_scale = mark_scale
+            if layer.type == "TextLayer":
+                layer.get_pixel_offset = f"@@=[offset[0] * {mark_scale}, offset[1] * {mark_scale}]"
+        view = pdk.ViewState(latitude=frame.latitude, longitude=frame.longitude, zoom=frame.zoom + log2(scale))
+        # With no provider, a style of None would bring the basemap back.
+        ground = {"map_provider": "carto", "map_style": "light"} if basemap else {"map_provider": None}
+        return _CompactDeck(layers, initial_view_state=view, tooltip={"text": "{tip}"}, **ground)
+
+
+def over_venues(layers: Sequence[pdk.Layer], frame: Frame, venues: pd.DataFrame) -> Map:
+    return Map([backdrop(venues, frame), *layers, *scale_bar(frame)], frame)

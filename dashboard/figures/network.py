@@ -7,12 +7,12 @@ import plotly.graph_objects as go
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dashboard.figures.labelling import label_offsets
-from dashboard.text import for_plotly, percent, person, shortened
-from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, GROUP_COLOURS, INK, RAMP, figure, translucent
+from dashboard.figures.theme import CAUSE_COLOURS, FAINT, GREY, GROUP_COLOURS, INK, RAMP, figure, translucent
+from dashboard.words.text import for_plotly, percent, person, shortened
 from stp_core.analysis.network import as_graph
 from stp_core.models.causes import FRIENDS
 
-HEIGHT = 430
+HEIGHT = 405
 SUPPORTED, UNCERTAIN = INK, FAINT
 _WIDTH = 560  # on a small screen, in pixels
 _MOST_ALL_NAMED = 45

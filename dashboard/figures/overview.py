@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-import pydeck as pdk
 
 from dashboard.figures import maps
-from dashboard.text import counted, venue_names
-from dashboard.theme import BLUE, MUTED, RAMP, figure
+from dashboard.figures.theme import BLUE, MUTED, RAMP, figure
+from dashboard.words.text import counted, venue_names
+from stp_core.checkins import KM_PER_DEGREE
 
-_LABELLED_VENUES, _CROWDED = 4, 500
+_LABELLED_VENUES, _HANDFUL, _CROWDED = 4, 30, 500
 
 
 def week_heatmap(by_hour: pd.DataFrame, dated: bool, height: int = 300) -> go.Figure:
@@ -41,30 +41,30 @@ def _radius_pixels(checkins: pd.Series) -> pd.Series:
 
 
 def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:
-    share = 0.4 if len(popular) >= _CROWDED else 0.7  # a big city's centre, or most of a town
+    # A big city's centre, most of a town, or all of a handful.
+    share = 0.4 if len(popular) >= _CROWDED else 0.7 if len(popular) > _HANDFUL else 0.95
     return maps.frame_around(popular, popular["checkins"], share=share, width=460, height=height)
 
 
-def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, frame: maps.Frame, basemap: bool) -> pdk.Deck:
+def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, height: int) -> maps.Map:
     """Rows of `popular_venues` as dots sized by check-ins, over all `venues`."""
-    names = venue_names(popular)
+    frame, names = activity_frame(popular, height), venue_names(popular)
     tips = [f"{name}: {counted(n, 'check-in')}" for name, n in zip(names, popular["checkins"], strict=True)]
     places = popular.assign(label=names, tip=tips)
     dots = maps.dots("activity", places, BLUE, _radius_pixels(places["checkins"]), opacity=0.5)
     dots.stroked = len(places) < _CROWDED  # white outlines would bleach the busiest area
     inside = places[frame.holds(places, 0.8)]
     named = inside[inside["name"] != ""] if (inside["name"] != "").any() else inside
-    return maps.deck([dots, maps.labels("busiest", named.head(_LABELLED_VENUES), frame)], frame, venues, basemap)
+    return maps.over_venues([dots, maps.labels("busiest", named.head(_LABELLED_VENUES), frame)], frame, venues)
 
 
 def activity_plot(popular: pd.DataFrame, height: int = 300) -> go.Figure:
     """The same with no map behind it and no names, in kilometres from the middle."""
     frame = activity_frame(popular, height)
     places = popular[frame.holds(popular)]
-    km_per_degree = 111.2
     dots = go.Scatter(
-        x=(places["longitude"] - frame.longitude) * km_per_degree * np.cos(np.radians(frame.latitude)),
-        y=(places["latitude"] - frame.latitude) * km_per_degree,
+        x=(places["longitude"] - frame.longitude) * KM_PER_DEGREE * np.cos(np.radians(frame.latitude)),
+        y=(places["latitude"] - frame.latitude) * KM_PER_DEGREE,
         mode="markers",
         marker={"size": 2 * _radius_pixels(places["checkins"]), "color": BLUE, "opacity": 0.45, "line_width": 0},
         customdata=places["checkins"],

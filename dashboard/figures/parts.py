@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.theme import INK, translucent
+from dashboard.figures.theme import INK, translucent
 
 SHARE_AXIS = {"tickformat": ".0%", "rangemode": "tozero"}
 

@@ -8,8 +8,8 @@ import pydeck as pdk
 from dashboard.figures import maps
 from dashboard.figures.data import on_axis
 from dashboard.figures.parts import ranked_axis
-from dashboard.text import for_plotly, percent, person, venue_names
-from dashboard.theme import CAUSE_COLOURS, FAINT, GREY, INDIGO, INK, MUTED, RED, figure, translucent
+from dashboard.figures.theme import CAUSE_COLOURS, FAINT, GREY, INDIGO, INK, MUTED, RED, figure, translucent
+from dashboard.words.text import for_plotly, percent, person, venue_names
 from stp_core.calendar import Calendar
 
 HEIGHT, CITY_HEIGHT = 390, 370

@@ -4,9 +4,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import SHARE_AXIS, boxes
-from dashboard.findings import window_name
-from dashboard.text import counted, percent
-from dashboard.theme import CAUSE_COLOURS, GREY, INK, figure
+from dashboard.figures.theme import CAUSE_COLOURS, GREY, INK, figure
+from dashboard.words.findings import window_name
+from dashboard.words.text import counted, percent
 from stp_core.models import causes
 
 # With fewer, a person's shares are mostly 0% or 100%.

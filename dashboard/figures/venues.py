@@ -4,8 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars, whiskers
-from dashboard.text import counted, for_plotly, percent, person, venue_names
-from dashboard.theme import BLUE, CAUSE_COLOURS, FAINT, INK, MUTED, figure
+from dashboard.figures.theme import BLUE, CAUSE_COLOURS, FAINT, INK, MUTED, figure
+from dashboard.words.text import counted, for_plotly, percent, person, venue_names
 from stp_core.models import causes
 
 _LABEL_LETTERS = 28

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import stp_core as stp
-from dashboard import findings, verdicts
 from dashboard.report import document as html
 from dashboard.report import sections
+from dashboard.words import findings, verdicts
 from stp_core.analysis.overview import headline_counts, hour_by_weekday
 from stp_core.analysis.pseudonyms import Pseudonyms
 from stp_core.models.recipes import RECIPES

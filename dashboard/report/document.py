@@ -7,8 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from dashboard.findings import Sentence
-from dashboard.text import as_html
+from dashboard.words.findings import Sentence
+from dashboard.words.text import as_html
 
 # The browser itself then refuses any request, whatever the file holds.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import pandas as pd
 
 import stp_core as stp
-from dashboard import findings, verdicts
 from dashboard.figures import evaluation, interevent, overview, sociality, venues
 from dashboard.figures.fit import cause_shares
 from dashboard.figures.maps import placed
-from dashboard.findings import Sentence
+from dashboard.figures.theme import MODEL_COLOURS
 from dashboard.report import document as html
-from dashboard.text import counted
-from dashboard.theme import MODEL_COLOURS
+from dashboard.words import findings, glossary, verdicts
+from dashboard.words.findings import Sentence
+from dashboard.words.text import counted
 from stp_core.analysis.network import influencers, links_between
 from stp_core.analysis.overview import gap_histogram, periodicity, popular_venues, simulated_gaps
 from stp_core.analysis.sociality import pooled
+from stp_core.calendar import WEEK_HOURS
 from stp_core.models.recipes import RECIPES
 from stp_core.reading.health import whole_set_notes
 
@@ -28,18 +29,6 @@ _TASKS = {
     "venue": "Can it be trusted on where?",
     "venue_given_category": "And when it is told the category?",
     "time": "Can it be trusted on when?",
-}
-_SETTINGS = {
-    "period_hours": "Rhythm's period (τ), hours",
-    "sigma_hours": "Rhythm's width (σ), hours",
-    "period_decay": "Rhythm's decay (d)",
-    "half_bump": "Half bump at k = 0",
-    "decay_hours": "Memory (h), hours",
-    "prior": "Pull toward the crowd (κ)",
-    "sources": "Who can influence a person",
-    "mask_outages": "Outages left out",
-    "tolerance": "Tolerance, per check-in",
-    "max_iterations": "Most steps of the fit",
 }
 
 
@@ -64,7 +53,7 @@ def activity(data: stp.Checkins, by_hour: pd.DataFrame, scrubbed: Rename) -> Sec
 
 def habit(data: stp.Checkins) -> Section:
     by_user, has_friends = stp.sociality(data), len(data.links) > 0
-    found = findings.habit_or_friends(pooled(by_user), findings.WEEK_HOURS, has_friends)
+    found = findings.habit_or_friends(pooled(by_user), WEEK_HOURS, has_friends)
     regulars, caption = sociality.regulars(by_user)
     parts = [
         html.sentence(found),
@@ -145,7 +134,7 @@ def settings(model: stp.Model, evaluated: list[str]) -> Section:
 
     rows = [
         ("Model", f"{model.name}. {RECIPES[model.name].summary}"),
-        *((_SETTINGS.get(name, name), shown(name, value)) for name, value in model.settings.items()),
+        *((glossary.SETTINGS.get(name, name), shown(name, value)) for name, value in model.settings.items()),
         ("Time zone", model.data.calendar.timezone or "not known"),
         *((f"Compared with {name}", RECIPES[name].summary) for name in evaluated if name != model.name),
         ("Made with", f"STP {stp.__version__}"),

@@ -3,9 +3,10 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import loading, state, ui
+from dashboard import state, ui
 from dashboard.figures.data import checkins_over_time, on_axis
-from dashboard.text import counted, duration, percent, shortened
+from dashboard.panels import loading
+from dashboard.words.text import counted, duration, percent, shortened
 from stp_core.reading import summarize
 
 SOURCES = {
@@ -22,7 +23,7 @@ about = state.remember("summary", lambda: summarize(data), of="data")
 def show_answer() -> None:
     sentence = "{} holds {} by {} at {}, "
     if data.calendar.dated:
-        sentence += "from {:%d %b %Y} to {:%d %b %Y}.".format(*data.calendar.to_times(data.hours[[0, -1]]))
+        sentence += "from {0.day} {0:%b %Y} to {1.day} {1:%b %Y}.".format(*data.calendar.to_times(data.hours[[0, -1]]))
     else:
         sentence += f"over {duration(data.hours[-1] - data.hours[0])} with no calendar."
     if dataset.reading:

@@ -4,10 +4,11 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, state, tall, ui, verdicts
+from dashboard import analyses, screen, state, ui
 from dashboard.figures import evaluation as figures
+from dashboard.figures.theme import MODEL_COLOURS
 from dashboard.jobs import Job
-from dashboard.theme import MODEL_COLOURS
+from dashboard.words import verdicts
 from stp_core.models.recipes import RECIPES
 
 WHERE, WHEN, ODDS = "Where", "When", "Calibration"
@@ -26,7 +27,7 @@ def choose_settings() -> tuple[tuple[str, ...], float | None]:
             format="%g",
             placeholder="The last fifth of the check-ins",
             key=state.kept("test days", None),
-            width=300,
+            width=screen.for_text(300),
         )
         st.form_submit_button("Use these")
     return tuple(name for name in RECIPES if name in names), days
@@ -107,7 +108,7 @@ def show_odds(result: stp.Evaluation) -> None:
     for task in (task for task in titles if task in bins):
         with next(columns):
             st.subheader(titles[task])
-            tall.chart(task, figures.calibration(bins[task], 300))
+            ui.chart(figures.calibration(bins[task], 300))
             if task == "time":
                 ui.note(*verdicts.calibration_answer(bins[task], task, lead(task)))
             else:
@@ -115,12 +116,12 @@ def show_odds(result: stp.Evaluation) -> None:
     if "time" in tasks:
         with next(columns):
             st.subheader("Timing (QQ plot)")
-            tall.chart("residuals", figures.residuals(result.residuals, 300))
+            ui.chart(figures.residuals(result.residuals, 300))
             ui.note(*verdicts.residuals_answer(table, lead("time")))
 
 
 def evaluate(job: Job) -> stp.Evaluation:
-    return stp.evaluate_in_detail(data, names, test_days, progress=analyses.steps_to(job))
+    return stp.evaluate_in_detail(data, names, test_days, progress=job.follow)
 
 
 def show_result(result: stp.Evaluation) -> None:

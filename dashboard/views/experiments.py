@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import analyses, claims, state, ui
+from dashboard import screen, state, ui
 from dashboard.figures import experiments as figures
 from dashboard.figures.interevent import histogram
 from dashboard.jobs import Job
+from dashboard.words import claims
 
 PERIOD_HOURS = 12
 HALVES = {"when": "timing (μ, β)", "where": "influence (α)"}
@@ -65,7 +66,7 @@ def show_rhythm() -> None:
 
 
 def run(job: Job) -> claims.Tables:
-    return claims.experiments(size == QUICK, analyses.steps_to(job))
+    return claims.experiments(size == QUICK, job.follow)
 
 
 size = ui.view_switch("How thorough", [QUICK, FULL], state.kept("experiments", QUICK))
@@ -85,7 +86,7 @@ views = {
     "Sociality": show_sociality,
     "Rhythm": show_rhythm,
 }
-st.dataframe(claims.claims(tables), hide_index=True, row_height=28, height="content")
+st.dataframe(claims.claims(tables), hide_index=True, row_height=screen.for_text(28), height="content")
 view = st.segmented_control(
     "Experiment", list(views), key=state.kept("experiment", "More data"), required=True, label_visibility="collapsed"
 )

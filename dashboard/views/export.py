@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from dashboard import state, ui
+from dashboard import analyses, state, ui
 from dashboard.commands import repeat_fit
 from dashboard.datasets import Upload, opened
 from dashboard.jobs import Job
-from dashboard.report.panel import show_report
-from dashboard.text import counted
-from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
+from dashboard.panels.report import show_report
+from dashboard.words.text import counted
 from stp_core.limits import MAX_UPLOAD_MB
 from stp_core.models.export import FORMATS, graphml_bytes
 from stp_core.models.model import Model
@@ -74,7 +73,9 @@ def show_parameters() -> None:
             required=True,
             label_visibility="collapsed",
         )
-        ui.download("Parameters", "parameters.zip", lambda: parameters_zip(model, str(file_format)))
+        ui.download(
+            "Parameters", "parameters.zip", lambda: parameters_zip(model, str(file_format)), disabled=awaits_test
+        )
 
 
 def show_network() -> None:
@@ -84,8 +85,8 @@ def show_network() -> None:
         return
     st.write("Each link's influence (α) and evidence. GraphML opens in Gephi.")
     with st.container(horizontal=True):
-        ui.download("Links as CSV", "influence.csv", lambda: csv_bytes(model.influence()))
-        ui.download("GraphML", "influence.graphml", lambda: graphml_bytes(model.influence()))
+        ui.download("Links as CSV", "influence.csv", lambda: csv_bytes(model.influence()), disabled=awaits_test)
+        ui.download("GraphML", "influence.graphml", lambda: graphml_bytes(model.influence()), disabled=awaits_test)
 
 
 def show_predictions() -> None:
@@ -106,7 +107,7 @@ def show_predictions() -> None:
         "Predicting",
         lambda job: predictions(job, file),
         uploaded.file_id if uploaded else None,
-        button="Predict" if len(data) > MOST_CHECKINS_FITTED_UNASKED else None,
+        button=analyses.button_if_huge("Predict"),
     )
     with buttons:
         for kind, table in (tables or {}).items():
@@ -129,6 +130,10 @@ ui.answer(
 )
 with st.container(border=True):
     show_report()
+# On huge data a click on a download would otherwise hang for minutes, with no progress.
+awaits_test = model.has_influence and analyses.is_huge() and analyses.tested_links(model) is None
+if awaits_test:
+    ui.note("The parameters and the network include each link's evidence, so they wait for this test.")
 for row in ((show_parameters, show_network), (show_predictions, show_model_file)):
     for column, show in zip(st.columns(2, border=True), row, strict=True):
         with column:

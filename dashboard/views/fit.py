@@ -5,14 +5,15 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboard import state, ui
+from dashboard import screen, state, ui
 from dashboard.commands import default_settings
 from dashboard.figures import fit as figures
-from dashboard.findings import joined, main_cause
+from dashboard.figures.theme import MODEL_COLOURS, MUTED
 from dashboard.jobs import Job
-from dashboard.text import counted
-from dashboard.theme import MODEL_COLOURS, MUTED
-from stp_core.analysis.people import personal_parameters, side_by_side
+from dashboard.words import glossary
+from dashboard.words.findings import joined, main_cause
+from dashboard.words.text import counted
+from stp_core.analysis.recovery import ParameterSet, beside_truth, by_parameter
 from stp_core.models.fitting import default_model
 from stp_core.models.model import Model
 from stp_core.models.recipes import RECIPES
@@ -21,11 +22,11 @@ from stp_core.models.tables import PAPER_MODELS
 FEW_CHECKINS = 200
 HALVES = {"where": "Where people go", "when": "When they go"}
 NUMBERS = {
-    "period_hours": ("Rhythm's period (τ), hours", "Check-ins tend to repeat after this long."),
-    "sigma_hours": ("Rhythm's width (σ), hours", "How far from the exact period a repeat may fall."),
-    "period_decay": ("Rhythm's decay (d)", "How fast a check-in's pull fades, per period."),
-    "decay_hours": ("Memory (h), hours", "How fast a visit fades."),
-    "prior": ("Pull toward the crowd (κ)", "How much people with few check-ins borrow from everyone. 0 is none."),
+    "period_hours": "Check-ins tend to repeat after this long.",
+    "sigma_hours": "How far from the exact period a repeat may fall.",
+    "period_decay": "How fast a check-in's pull fades, per period.",
+    "decay_hours": "How fast a visit fades.",
+    "prior": "How much people with few check-ins borrow from everyone. 0 is none.",
 }
 SOURCES = {
     "friends": "Their friends",
@@ -60,10 +61,10 @@ def choose_settings(name: str) -> dict[str, Any]:
     """Those that were given. The rest are left to the model's defaults, or to tuning."""
     recipe, defaults = RECIPES[name], default_settings(name, data)
     given: dict[str, Any] = {}
-    for setting, (label, meaning) in NUMBERS.items():
+    for setting, meaning in NUMBERS.items():
         if setting in (*recipe.uses, "prior"):
             given[setting] = st.number_input(
-                label,
+                glossary.SETTINGS[setting],
                 value=None,
                 format="%g",
                 key=state.kept(f"{name} {setting}", None),
@@ -72,7 +73,7 @@ def choose_settings(name: str) -> dict[str, Any]:
             )
     if "sources" in recipe.uses:
         given["sources"] = st.selectbox(
-            "Who can influence a person",
+            glossary.SETTINGS["sources"],
             [source for source in SOURCES if source != "friends" or len(data.links)],
             None,
             SOURCES.__getitem__,
@@ -80,20 +81,24 @@ def choose_settings(name: str) -> dict[str, Any]:
             placeholder=SOURCES["friends"] if len(data.links) else "Chosen from the data",
         )
     given["max_iterations"] = st.number_input(
-        "Most steps", 1, value=None, key=state.kept("max_iterations", None), placeholder=str(defaults["max_iterations"])
+        glossary.SETTINGS["max_iterations"],
+        1,
+        value=None,
+        key=state.kept("max_iterations", None),
+        placeholder=str(defaults["max_iterations"]),
     )
     if data.outages:
-        given["mask_outages"] = st.checkbox("Leave outages out", key=state.kept("mask_outages", True))
+        given["mask_outages"] = st.checkbox(glossary.SETTINGS["mask_outages"], key=state.kept("mask_outages", True))
     return {setting: value for setting, value in given.items() if value is not None}
 
 
 def show_controls() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         key = state.kept("model", model.name if model else default_model(data))
-        name = st.selectbox("Model", list(RECIPES), key=key, width=170, label_visibility="collapsed")
+        name = st.selectbox("Model", list(RECIPES), key=key, width=screen.for_text(170), label_visibility="collapsed")
         with st.popover("Settings"):
             settings = choose_settings(name)
-        if st.button("Fit", type="primary", disabled=bool(fitting), width=80):
+        if st.button("Fit", type="primary", disabled=bool(fitting), width=screen.for_text(80)):
             space.fit(name, **settings)
             st.rerun()
         st.caption(RECIPES[name].summary)
@@ -125,7 +130,7 @@ def show_curves(model: Model) -> None:
             else:
                 st.markdown(f"**{HALVES[half]}:** it ran out at {steps}. Raise “Most steps”.")
             ui.chart(figures.curve(report.log_likelihoods, MODEL_COLOURS[model.name]), key=f"curve {half}")
-    if tuned := [f"{NUMBERS[name][0]} = {model.settings[name]:g}" for name in model.tuned if name in NUMBERS]:
+    if tuned := [f"{glossary.SETTINGS[name]} = {model.settings[name]:g}" for name in model.tuned if name in NUMBERS]:
         st.caption(f"Chosen on the last fifth of the check-ins: {'; '.join(tuned)}.")
 
 
@@ -147,12 +152,12 @@ def show_spreads(model: Model, parameters: dict[str, pd.DataFrame]) -> None:
     st.caption("The scales are logarithmic.")
 
 
-def show_recovery(model: Model, truth: Model) -> None:
-    same_equations = {model.name, truth.name} <= set(PAPER_MODELS)
+def show_recovery(model: Model, fitted: ParameterSet, truth: ParameterSet) -> None:
+    same_equations = fitted.is_papers and truth.is_papers
     if model.name != truth.name and not same_equations:
         ui.note("This data was simulated from {}. Fit that model to compare its parameters.", truth.name)
         return
-    pairs = state.remember("against truth", lambda: side_by_side(model, truth))
+    pairs = state.remember("against truth", lambda: by_parameter(beside_truth(fitted, truth), same_equations))
     for column, (name, table) in zip(st.columns(max(len(pairs), 2)), pairs.items(), strict=False):
         varies = table[["fitted", "true"]].nunique().min() > 1
         agreement = f" · correlation {table['fitted'].corr(table['true']):.2f}" if varies else ""
@@ -176,19 +181,18 @@ def show_recovery(model: Model, truth: Model) -> None:
 
 def show_model(model: Model) -> None:
     show_causes(model)
-    if model.settings.get("sources") in ("co-visitors", "all"):
-        st.caption("“Friends” here means other people who were there earlier, since no friends list was used.")
-    if len(data) < FEW_CHECKINS:
-        st.caption(f"With only {counted(len(data), 'check-in')}, these shares are little more than guesses.")
+    few = f"With only {counted(len(data), 'check-in')}, these shares are little more than guesses."
+    ui.notes("Point at a bar for what it means.", glossary.friends_note(model), few * (len(data) < FEW_CHECKINS))
     show_curves(model)
-    parameters = state.background("Listing the parameters", lambda job: personal_parameters(model))
-    if not parameters:
+    fitted = state.background("Listing the parameters", lambda job: ParameterSet.of(model))
+    parameters = fitted and state.remember("by parameter", lambda: by_parameter(fitted.values.reset_index()))
+    if not (fitted and parameters):
         return
     show_spreads(model, parameters)
     if get_truth := dataset.truth:
         st.subheader("Fitted against true values")
-        if truth := state.background("Rebuilding the true model", lambda job: get_truth(), of="data"):
-            show_recovery(model, truth)
+        if truth := state.background("Finding the true parameters", lambda job: get_truth(), of="data"):
+            show_recovery(model, fitted, truth)
 
 
 show_answer()

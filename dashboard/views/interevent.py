@@ -5,17 +5,19 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import analyses, findings, pickers, state, tall, ui
+from dashboard import analyses, screen, state, ui
 from dashboard.figures import interevent as figures
-from dashboard.text import category_name, counted, duration, percent
-from dashboard.theme import BLUE, MODEL_COLOURS
-from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
+from dashboard.figures.theme import BLUE, MODEL_COLOURS
+from dashboard.panels import pickers
+from dashboard.words import findings
+from dashboard.words.text import category_name, counted, duration, percent, shortened
 from stp_core.analysis.overview import gap_histogram, periodicity, simulated_gaps
 
 SPANS_HOURS = {"3 days": 72, "8 days": 192, "4 weeks": 672}
 BINS = {72: 144, 192: 192, 672: 168}
 GRID_COLUMNS, GRID_SIZE = 3, 12
 EVERY_CATEGORY = -1
+FEWEST_FOR_LOG_SCALE = 200
 
 data, model = state.need_data(), state.in_use().model
 period_hours, has_categories = findings.period_hours(data), len(data.categories) > 1
@@ -48,14 +50,14 @@ def simulate_gaps() -> pd.DataFrame | None:
     if model is None or not model.predicts_times:
         ui.note("With a model of times, its simulated gaps are laid over these.")
         return None
-    button = "Lay the model's gaps over these" if len(data) > MOST_CHECKINS_FITTED_UNASKED else None
+    button = analyses.button_if_huge("Lay the model's gaps over these")
     return state.background(
         "Simulating gaps", lambda job: simulated_gaps(model, same_category), same_category, button=button
     )
 
 
 def show_gaps(hours: np.ndarray, category: int) -> None:
-    tall.chart("gaps", picture(hours, category, BINS[span_hours]))
+    ui.chart(picture(hours, category, BINS[span_hours]))
     marks = figures.caption(period_hours, simulated is not None)
     outages = " Gaps that touch an outage are left out." * bool(data.outages)
     ui.note(
@@ -73,14 +75,14 @@ def show_each_category(gaps: pd.DataFrame) -> None:
             range(0, len(by_size), GRID_SIZE),
             format_func=lambda start: f"{start + 1} to {min(start + GRID_SIZE, len(by_size))} of {len(by_size)}",
             key=state.kept("gap categories", 0),
-            width=260,
+            width=screen.for_text(260),
         )
     for position, category in enumerate(by_size[first : first + GRID_SIZE]):
         if position % GRID_COLUMNS == 0:
             columns = st.columns(GRID_COLUMNS)
         with columns[position % GRID_COLUMNS], st.container(gap="xsmall"):
             hours = chosen_gaps(gaps, category)
-            ui.paragraph("{} · " + counted(len(hours), "gap"), named(category))
+            ui.paragraph("{} · " + counted(len(hours), "gap"), shortened(named(category), 26))
             if (hours <= span_hours).any():
                 ui.chart(figures.small(picture(hours, category, BINS[span_hours] // 2)), key=f"gaps {category}")
             elif len(hours):
@@ -88,18 +90,18 @@ def show_each_category(gaps: pd.DataFrame) -> None:
 
 
 headline = st.container()
-with st.container(horizontal=True, vertical_alignment="bottom"):
+with st.container(horizontal=True, vertical_alignment="top"):
     category, same_category = EVERY_CATEGORY, True
     if has_categories:
         category = st.selectbox(
             "Category", [EVERY_CATEGORY, *by_size], format_func=named, key=state.kept("gap category", EVERY_CATEGORY)
         )
     with st.container(width="stretch" if has_categories else 300):
-        user = pickers.pick_user_or_nobody("gap user", "Person", "Everyone", lambda: None)
+        user = pickers.pick_user_or_nobody("gap user", "Person", "Everyone")
     span = st.segmented_control("Gaps up to", list(SPANS_HOURS), key=state.kept("gap span", "3 days"), required=True)
     span_hours = SPANS_HOURS[str(span)]
-    with st.container(width="content", gap=None):
-        log_scale = st.toggle("Log scale", key=state.kept("gap log scale", True))
+    with st.container(width="content", height="stretch", vertical_alignment="bottom", gap=None):
+        log_scale = st.toggle("Log scale", key=state.kept("gap log scale", len(data) >= FEWEST_FOR_LOG_SCALE))
         if has_categories:
             same_category = st.toggle(
                 "Within a category",

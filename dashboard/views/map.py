@@ -5,14 +5,16 @@ from datetime import timedelta
 import pandas as pd
 import streamlit as st
 
-from dashboard import state, ui
-from dashboard.city import show_city
+from dashboard import screen, state, ui
 from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.figures.data import on_axis
-from dashboard.pickers import pick_user
-from dashboard.text import category_name, counted, duration, ordinal, percent, person, venue_names
+from dashboard.panels.city import show_city
+from dashboard.panels.pickers import pick_user
+from dashboard.words import glossary
+from dashboard.words.text import category_name, counted, duration, ordinal, percent, person, venue_names
 from stp_core.analysis import people
+from stp_core.models.causes import FRIENDS
 
 LISTED, RANKED, MOST_IN_A_DAY = 8, 100, 30
 
@@ -39,9 +41,20 @@ def choose_moment(own: pd.DataFrame) -> float:
 
     first, last = on_axis(calendar, [data.start_hours - 24, data.end_hours + 24 * 366])
     if calendar.dated:
-        st.datetime_input("Time", None, first, last, step=timedelta(minutes=30), key=key, on_change=typed, width=210)
+        st.datetime_input(
+            "Time", None, first, last, step=timedelta(minutes=30), key=key, on_change=typed, width=screen.for_text(210)
+        )
     else:
-        st.number_input("Hour", float(first), float(last), step=1.0, format="%.2f", key=key, on_change=typed, width=150)
+        st.number_input(
+            "Hour",
+            float(first),
+            float(last),
+            step=1.0,
+            format="%.2f",
+            key=key,
+            on_change=typed,
+            width=screen.for_text(150),
+        )
     earlier, later = own["hours"][own["hours"] < chosen], own["hours"][own["hours"] > chosen]
     for label, icon, to in (("Previous", "chevron_left", earlier.max()), ("Next", "chevron_right", later.min())):
         step = {"on_click": state.choose, "args": ("map hours", float(to)), "disabled": bool(pd.isna(to))}
@@ -54,7 +67,9 @@ def choose_filters() -> tuple[str | None, bool]:
     category = None
     if data.has_categories:
         options, key = sorted(name for name in data.categories if name), state.kept("map category", None)
-        category = st.selectbox("Category", options, None, category_name, key=key, placeholder="Any", width=150)
+        category = st.selectbox(
+            "Category", options, None, category_name, key=key, placeholder="Any", width=screen.for_text(150)
+        )
     if not model.predicts_venues:
         return category, False
     meaning = "Leave out places they have been to. This turns a prediction into a recommendation."
@@ -92,7 +107,7 @@ def show_map(user: str, hours: float, ranked: pd.DataFrame, real: pd.DataFrame) 
     trail = people.trail(visits_of(user), hours)
     friends = people.friends_recent_visits(data, user, hours).tail(100)
     layers, frame = figures.person_layers(ranked, trail, friends, real, calendar)
-    st.pydeck_chart(maps.deck(layers, frame, data.venues, state.workspace().basemap), height=frame.height)
+    ui.deck(maps.over_venues(layers, frame, data.venues), state.workspace().basemap)
     key = {"Likely": figures.LIKELY, "Last stops": figures.TRAIL}
     ui.colour_key(
         key | ({"Friends, last 24 h": figures.FRIENDS} if len(data.links) else {}), {"Really went": figures.REAL}
@@ -123,18 +138,14 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
         reasons = state.remember(("reasons", asked), lambda: model.explain(user, time, list(listed["venue"]), category))
         ui.chart(figures.why_bars(listed, reasons, next(iter(real["venue"]), None)), key="why")
         ui.colour_key({cause.capitalize(): colour for cause, colour in figures.causes_shown(reasons).items()})
-    notes = [
-        maps.ground_note(data.venues, state.workspace().basemap)
-        if has_map
-        else "There is no map, because these venues have no coordinates."
-    ]
-    if model.settings.get("sources") in ("co-visitors", "all"):
-        notes.append("With no friends list, “Friends” are others who were there earlier.")
-    if hours <= data.end_hours:
-        notes.append("The model was trained on this period, so this is no fair test of it.")
-    if st.session_state[state.kept("map hours", None)] is None and len(own) > 1:
-        notes.append("The page opens on a check-in that is easier than most.")
-    st.caption(" ".join(notes))
+    no_map = "There is no map, because these venues have no coordinates."
+    is_opening = st.session_state[state.kept("map hours", None)] is None and len(own) > 1
+    ui.notes(
+        maps.ground_note(data.venues, state.workspace().basemap) if has_map else no_map,
+        glossary.friends_note(model) * bool((reasons["kind"] == FRIENDS).any()),
+        "The model was trained on this period, so this is no fair test of it." * (hours <= data.end_hours),
+        "The page opens on a check-in that is easier than most." * is_opening,
+    )
 
 
 def show_when(user: str, hours: float, category: str | None) -> None:
@@ -142,8 +153,8 @@ def show_when(user: str, hours: float, category: str | None) -> None:
     own = own[own["category"] == category] if category else own
     wait = model.predict_time(user, time, category)
     sentence = "After this moment, {} is {} likely to check in" + " in this category" * bool(category)
-    sentence += " within a day. The typical wait is {}; 8 times in 10 it is between "
-    sentence += f"{duration(wait['wait_q10'])} and {duration(wait['wait_q90'])}."
+    sentence += " within a day. The typical wait is {}; 8 times in 10 it is from "
+    sentence += f"{duration(wait['wait_q10'])} to {duration(wait['wait_q90'])}."
     if len(later := own["hours"][own["hours"] > hours]):
         sentence += f" It really took {duration(later.iloc[0] - hours)}."
     values = person(user), percent(wait["p_within_24h"]), duration(wait["wait_median"])
@@ -188,8 +199,8 @@ def show_day(user: str, hours: float) -> None:
 
 def show_person() -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        first_user = state.remember("interesting user", lambda: people.interesting_user(data), of="data")
-        with st.container(width=190):
+        first_user = state.remember("interesting user", lambda: people.interesting_user(model), of="data")
+        with st.container(width=screen.for_text(190)):
             user = pick_user("map user", first_user, on_change=lambda: state.choose("map hours", None))
         hours = choose_moment(visits_of(user))
         category, new_only = choose_filters()

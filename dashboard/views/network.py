@@ -5,11 +5,10 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import state, ui
+from dashboard import analyses, screen, state, ui
 from dashboard.figures import network as figures
-from dashboard.pickers import pick_user_or_nobody
-from dashboard.text import counted, duration, percent, person, venue_names
-from dashboard.workspace import MOST_CHECKINS_FITTED_UNASKED
+from dashboard.panels.pickers import pick_user_or_nobody
+from dashboard.words.text import counted, duration, percent, person, venue_names
 from stp_core.analysis import network
 
 LINK_COUNTS, LISTED, IN_MATRIX = (10, 20, 40, 60, 100, 150, 300), 10, 30
@@ -47,6 +46,13 @@ def tell_answer(tested: bool) -> None:
     if tested and n_supported:
         sentence += f" Of {counted(len(links), 'link')}, {{}} well supported."
         values.append(f"{n_supported:,} {'is' if n_supported == 1 else 'are'}")
+        if (
+            n_supported > 2
+            and state.remember("in pairs", lambda: network.share_in_pairs(links[links["supported"]])) > 0.5
+        ):
+            sentence += " Most of those join a lone pair, such as a couple."
+        if not leader["followers"]:
+            sentence += " None is the leader's."
     elif tested:
         sentence = f"Of {counted(len(links), 'link')}, {{}}: any one of those below could be chance."
         values = ["none is well supported"]
@@ -55,11 +61,13 @@ def tell_answer(tested: bool) -> None:
 
 def choose_links() -> tuple[pd.DataFrame, str | None]:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        with st.container(width=220):
+        with st.container(width=screen.for_text(220)):
             user = pick_user_or_nobody("network user", "Whose circle", "Everyone", on_change=select)
-        key = state.kept("network links", 100 if n_supported > 40 else 60, of="model") if tested else None
-        most = st.select_slider("Links to draw", LINK_COUNTS, None if tested else 60, key=key, width=220)
-        only_supported = st.toggle("Well supported only", key=state.kept("network supported", False))
+        most = st.select_slider(
+            "Links to draw", LINK_COUNTS, key=state.kept("network links", 100), width=screen.for_text(220)
+        )
+        key = state.kept("network supported", False)
+        only_supported = st.toggle("Well supported only", key=key, disabled=not tested) and tested
 
     def chosen() -> pd.DataFrame:
         pool = network.circle(links, user) if user else links
@@ -135,13 +143,17 @@ def show_link(link: pd.Series) -> None:
         "Followed by": st.column_config.Column("Lag", help="How long before it the leader had checked in."),
         "Chance": st.column_config.Column(help="That it was due to the leader. The likeliest 50 are listed."),
     }
-    st.dataframe(pd.DataFrame(table), hide_index=True, height=figures.HEIGHT - 150, column_config=helps)
+    st.dataframe(
+        pd.DataFrame(table), hide_index=True, height=screen.for_picture(figures.HEIGHT - 150), column_config=helps
+    )
 
 
 def tell_how_to_read() -> None:
     ordinary = "friend" if model.settings["sources"] == "friends" else "source"
     st.caption(
-        "Arrows run from leader to follower; a larger dot explains more check-ins, and colours are communities. "
+        ("Drawn: the strongest links" + " around the top influencers" * (not user) + ". ")
+        * (len(drawn) < len(links))
+        + "Arrows run from leader to follower; a larger dot explains more check-ins, and colours are communities. "
         f"Click a person or an arrowhead. Well supported means **stronger than a typical {ordinary}**, with at most "
         f"about 1 in 10 such links false (q ≤ {network.WELL_SUPPORTED_Q}). "
         "Influence here is association in time, not proof of cause."
@@ -156,8 +168,8 @@ def show_friends_gain() -> None:
         return
     gain = state.background(
         f"Fitting with and without {who}",
-        lambda job: stp.friends_gain(data, model, lambda step: job.report(step.share, step.label)),
-        button="Measure it (two more fits)" if len(data) > MOST_CHECKINS_FITTED_UNASKED else None,
+        lambda job: stp.friends_gain(data, model, job.follow),
+        button=analyses.button_if_huge("Measure it (two more fits)"),
     )
     if gain is None:
         return
@@ -189,7 +201,7 @@ def show_friends_gain() -> None:
 
 
 def show_matrix(drawn: pd.DataFrame) -> None:
-    users = pd.unique(drawn[["source", "target"]].to_numpy().ravel())[:IN_MATRIX]
+    users = drawn[["source", "target"]].stack().value_counts().index[:IN_MATRIX]
     groups = state.remember(("people", tuple(drawn.index), tested), lambda: place_people(drawn))["community"]
     ordered = groups[users].sort_values(kind="stable").index
     st.subheader("The influence matrix")
@@ -197,23 +209,14 @@ def show_matrix(drawn: pd.DataFrame) -> None:
         figures.matrix(state.remember(("matrix", tuple(ordered)), lambda: network.alpha_matrix(links, ordered))),
         key="matrix",
     )
-    st.caption(
-        f"The {len(users)} people on the strongest links above, by community. A blank is a link that the model lacks."
-    )
+    st.caption(f"The {len(users)} people with most links above, by community. A blank is a link that the model lacks.")
 
 
 headline = st.container()
 with st.container():
-    tested_links = state.background(
-        "Testing which links are real",
-        lambda job: network.links_between(model.influence(progress=lambda step: job.report(step.share, step.label))),
-    )
+    tested_links = analyses.tested_links(model)
 tested = tested_links is not None
-links = (
-    state.remember("untested links", lambda: network.links_between(model.influence(False)))
-    if tested_links is None
-    else tested_links
-)
+links = analyses.untested_links(model) if tested_links is None else tested_links
 if links.empty:
     with headline:
         ui.answer("This model has no links between people. It takes two people, and sources other than nobody.")

@@ -3,14 +3,16 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import analyses, findings, state, tall, ui
+from dashboard import analyses, state, ui
 from dashboard.figures import overview as figures
 from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
-from dashboard.findings import Finding
-from stp_core.analysis.network import influencers, links_between
+from dashboard.words import findings
+from dashboard.words.findings import Finding
+from stp_core.analysis.network import influencers
 from stp_core.analysis.overview import headline_counts, hour_by_weekday, periodicity
 from stp_core.analysis.sociality import pooled
+from stp_core.calendar import WEEK_HOURS
 
 HEIGHT = 315
 
@@ -20,21 +22,18 @@ data, model, popular = state.need_data(), state.in_use().model, analyses.popular
 def show_where() -> None:
     if placed(popular).empty:
         ui.note("Where: the most visited venues. With no coordinates, there is no map.")
-        tall.chart("where", popularity(popular.head(10), height=HEIGHT))
+        ui.chart(popularity(popular.head(10), height=HEIGHT))
         return
     some = f"The {len(popular):,} most visited venues" if len(popular) < len(data.venues) else "Venues"
     ui.note(f"Where: {some.lower()}, sized by check-ins")
-    frame, basemap = figures.activity_frame(popular, HEIGHT), state.workspace().basemap
-    deck = state.remember(
-        ("activity", basemap), lambda: figures.activity_map(popular, data.venues, frame, basemap), of="data"
-    )
-    tall.room("where", HEIGHT).pydeck_chart(deck, height="stretch")
+    picture = state.remember("activity", lambda: figures.activity_map(popular, data.venues, HEIGHT), of="data")
+    ui.deck(picture, state.workspace().basemap)
 
 
 def of_the_model() -> Finding:
     if model is None:
         return Finding(("A fitted model adds {} people go where they do, and who follows whom.", "why"), "fit", "Fit")
-    leaders = influencers(links_between(model.influence(evidence=False))) if model.has_influence else pd.DataFrame()
+    leaders = influencers(analyses.untested_links(model)) if model.has_influence else pd.DataFrame()
     if leader := findings.most_influential(leaders):
         return Finding(leader, "network", "Network")
     return Finding(findings.main_cause(model.causes()), "fit", "Fit")
@@ -44,9 +43,7 @@ def of_habit() -> Finding | None:
     if (by_user := analyses.sociality()) is None:
         return None
     shares = state.remember("pooled sociality", lambda: pooled(by_user), of="data")
-    return Finding(
-        findings.habit_or_friends(shares, findings.WEEK_HOURS, len(data.links) > 0), "sociality", "Sociality"
-    )
+    return Finding(findings.habit_or_friends(shares, WEEK_HOURS, len(data.links) > 0), "sociality", "Sociality")
 
 
 def of_rhythm() -> Finding | None:
@@ -76,7 +73,7 @@ with when, st.container(gap="xsmall"):
             else "by day and hour. With no dates, hour 0 need not be midnight."
         )
     )
-    tall.chart("when", figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
+    ui.chart(figures.week_heatmap(by_hour, data.calendar.dated, HEIGHT))
 
 finders = (
     lambda: Finding(findings.busiest_venue(popular), "venues", "Venues"),

@@ -4,9 +4,11 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from dashboard import analyses, findings, state, tall, ui
+from dashboard import analyses, state, ui
 from dashboard.figures import sociality as figures
+from dashboard.words import findings
 from stp_core.analysis.sociality import WINDOWS_HOURS, pooled
+from stp_core.calendar import WEEK_HOURS
 
 HEIGHT = 350
 
@@ -23,7 +25,7 @@ by_user = analyses.sociality()
 if by_user is None:
     st.stop()
 shares = state.remember("pooled sociality", lambda: pooled(by_user), of="data")
-key = state.kept("sociality window", findings.WEEK_HOURS)
+key = state.kept("sociality window", float(WEEK_HOURS))
 ui.answer(*findings.habit_or_friends(shares, st.session_state[key], has_friends))
 st.segmented_control("How far back to look", WINDOWS_HOURS, format_func=findings.window_name, key=key, required=True)
 
@@ -31,11 +33,10 @@ ui.colour_key(dict(figures.kinds(has_friends).values()))
 left, right = st.columns([3, 2], gap="medium")
 with left:
     boxes, caption = state.remember("sociality boxes", lambda: spread(by_user), of="data")
-    tall.chart("people", boxes)
+    ui.chart(boxes)
     ui.note(caption)
 with right:
-    tall.chart(
-        "pooled",
+    ui.chart(
         figures.pooled_shares(shares, has_friends, st.session_state[key], HEIGHT).update_layout(showlegend=False),
     )
     ui.note("All check-ins together, so active people weigh more.")

@@ -4,13 +4,16 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, findings, pickers, state, ui
+from dashboard import analyses, state, ui
 from dashboard.figures import venues as figures
+from dashboard.figures.theme import MODEL_COLOURS
 from dashboard.jobs import Job
-from dashboard.text import counted, venue_names
-from dashboard.theme import MODEL_COLOURS
-from stp_core.analysis.forecast_check import PAST_WEEKS, WEEK_HOURS
+from dashboard.panels import pickers
+from dashboard.words import findings
+from dashboard.words.text import counted, venue_names
+from stp_core.analysis.forecast_check import PAST_WEEKS
 from stp_core.analysis.overview import last_week_at
+from stp_core.calendar import WEEK_HOURS
 from stp_core.simulation.forecast import MOST_HISTORY
 
 RUNS, LISTED, CHECKED_VENUES = 50, 10, 50
@@ -59,7 +62,7 @@ def show_check() -> None:
         return
 
     def work(job: Job) -> pd.DataFrame:
-        return stp.check_forecast(data, model, weeks, CHECKED_VENUES, RUNS, analyses.steps_to(job))
+        return stp.check_forecast(data, model, weeks, CHECKED_VENUES, RUNS, job.follow)
 
     check = state.background("Checking forecasts", work, button=analyses.button_if_large("Check the forecasts"))
     if check is not None:
@@ -94,7 +97,7 @@ with picker:
     venue = pickers.pick_venue("venue", popular["venue"].iloc[0])
 around = venue if len(data) > MOST_HISTORY else None
 forecast = state.background(
-    "Forecasting", lambda job: stp.forecast(model, runs=RUNS, around=around, progress=analyses.steps_to(job)), around
+    "Forecasting", lambda job: stp.forecast(model, runs=RUNS, around=around, progress=job.follow), around
 )
 if forecast is None:
     with headline:

@@ -5,10 +5,12 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, findings, pickers, state, tall, ui
+from dashboard import analyses, state, ui
 from dashboard.figures import venues as figures
 from dashboard.jobs import Job
-from dashboard.text import counted, person, venue_names
+from dashboard.panels import pickers
+from dashboard.words import findings
+from dashboard.words.text import counted, person, venue_names
 from stp_core.simulation.forecast import MOST_HISTORY
 
 RUNS, MOST_GUESTS, HEIGHT = 40, 20, 310
@@ -48,16 +50,13 @@ def suggest() -> pd.DataFrame | None:
 
 def simulate(guests: list[str]) -> pd.DataFrame | None:
     def work(job: Job) -> pd.DataFrame:
-        return stp.what_if(model, venue, guests, runs=RUNS, progress=analyses.steps_to(job))
+        return stp.what_if(model, venue, guests, runs=RUNS, progress=job.follow)
 
-    button = analyses.button_if_large("Try this invitation")
-    return state.background("Trying the invitation", work, (venue, frozenset(guests)), button=button)
+    return state.background("Trying the invitation", work, (venue, frozenset(guests)))
 
 
 def show_effects(effects: pd.DataFrame) -> None:
-    tall.chart(
-        "effects", figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT)
-    )
+    ui.chart(figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT))
     sample = " The data is large, so only the people closest to the venue were simulated." * (len(data) > MOST_HISTORY)
     ui.note(
         f"On top of about {counted(effects['without'].iloc[0], 'visit')} with no invitation, and not counting the "
@@ -68,9 +67,7 @@ def show_effects(effects: pd.DataFrame) -> None:
 def show_suggested(shown: pd.DataFrame) -> None:
     st.subheader("Suggested guests")
     height = max(HEIGHT, 22 * len(shown) + 70)
-    tall.chart(
-        "guests", figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height)
-    )
+    ui.chart(figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height))
 
 
 headline = st.container()

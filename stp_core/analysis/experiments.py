@@ -10,7 +10,7 @@ import pandas as pd
 
 from stp_core.analysis import held_out, metrics
 from stp_core.analysis.interevent import interevent_times
-from stp_core.analysis.recovery import beside_truth, squared_errors
+from stp_core.analysis.recovery import ParameterSet, beside_truth, squared_errors
 from stp_core.analysis.sociality import sociality
 from stp_core.checkins import Checkins
 from stp_core.models.fitting import fit
@@ -69,7 +69,10 @@ def _recovery(graph: str, seed: int, shares: tuple[float, ...], iterations: tupl
     best = _test_likelihoods(truth.model, truth.data, test.start_hours)
 
     def scores(model: Model, **labels: Any) -> pd.DataFrame:
-        reached, pairs = _test_likelihoods(model, truth.data, test.start_hours), beside_truth(model, truth.model)
+        reached, pairs = (
+            _test_likelihoods(model, truth.data, test.start_hours),
+            beside_truth(ParameterSet.of(model), ParameterSet.of(truth.model)),
+        )
         errors = {"when": squared_errors(pairs, "mu", "beta"), "where": squared_errors(pairs, "alpha")}
         rows = [(*labels.values(), half, reached[half], best[half], *errors[half]) for half in errors]
         return pd.DataFrame(

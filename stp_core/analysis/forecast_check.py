@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stp_core.analysis.metrics import mean_with_interval
-from stp_core.checkins import Checkins
+from stp_core.calendar import WEEK_HOURS
+from stp_core.checkins import Checkins, in_outage
 from stp_core.errors import InputError
 from stp_core.models.fitting import fit
 from stp_core.models.model import Model
@@ -12,7 +13,6 @@ from stp_core.models.settings import check_count
 from stp_core.progress import OnStep, relay, reporter
 from stp_core.simulation.forecast import forecast
 
-WEEK_HOURS = 168
 PAST_WEEKS = 4
 
 
@@ -84,5 +84,5 @@ def _hourly_visits(data: Checkins, venues: np.ndarray, start_hours: float) -> np
     edges = start_hours + np.arange(WEEK_HOURS + 1)
     visits = np.array([np.histogram(data.hours[data.venue == venue], edges)[0] for venue in venues], dtype=float)
     middles = edges[:-1] + 0.5
-    visits[:, (middles < data.start_hours) | (np.searchsorted(np.ravel(data.outages), middles) % 2 == 1)] = np.nan
+    visits[:, (middles < data.start_hours) | in_outage(data.outages, middles)] = np.nan
     return visits

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stp_core.checkins import Checkins
+from stp_core.checkins import Checkins, in_outage, stretches
 from stp_core.models.model import Model
 from stp_core.simulation.sampling import Future
 
@@ -24,9 +24,8 @@ def interevent_times(source: Checkins | Model, same_category: bool = True, seed:
         )
         drawn = future.draw_times(seed, stop_at=3 * len(data))  # a fit can be livelier than its data
         hours, user, category = drawn["hours"], drawn["user"], drawn["category"]
-    stretch = np.searchsorted(np.ravel(data.outages), hours, side="right")  # odd within an outage
-    gaps = pd.Series(hours).groupby([user, category * same_category, stretch]).diff().to_numpy()
-    kept = ~np.isnan(gaps) & (stretch % 2 == 0)
+    gaps = pd.Series(hours).groupby([user, category * same_category, stretches(data.outages, hours)]).diff().to_numpy()
+    kept = ~np.isnan(gaps) & ~in_outage(data.outages, hours)
     return pd.DataFrame(
         {
             "user": pd.Categorical.from_codes(user[kept], data.users),

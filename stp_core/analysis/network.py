@@ -1,5 +1,7 @@
 """The influence network in summary. Tables of links are rows of `Model.influence`, as `links_between` leaves them."""
 
+from math import ceil
+
 import networkx as nx
 import pandas as pd
 
@@ -19,15 +21,25 @@ def circle(links: pd.DataFrame, user: str) -> pd.DataFrame:
 
 
 def backbone(links: pd.DataFrame, leaders: pd.Index, most: int) -> pd.DataFrame:
-    """At most so many links to draw: the well-supported ones, and the strongest around them and the `leaders`.
+    """At most so many links to draw: the strongest of the `leaders`, and then of the people those reach.
 
-    The strongest links alone are mostly couples who go out together, and would draw as a field of separate pairs.
+    The strongest links of all are mostly couples who go out together, and would draw as a field of separate pairs.
     """
-    core = links[links["supported"]].head(most)
-    people = pd.Index([*core["source"], *core["target"], *leaders]).unique()
-    around = links[~links["supported"] & (links["source"].isin(people) | links["target"].isin(people))]
-    chosen = core.index.append([around.index[:most], links.index[: 2 * most]]).unique()[:most]
+
+    def touching(people: object) -> pd.Index:
+        return links.index[links["source"].isin(people) | links["target"].isin(people)]
+
+    own = touching(leaders)
+    inner = own[: ceil(0.8 * most)]
+    outer = touching(links.loc[inner, ["source", "target"]].stack()).difference(own)
+    chosen = inner.append([outer[:most], own[:most], links.index[:most]]).unique()[:most]
     return links.loc[chosen.sort_values()]
+
+
+def share_in_pairs(links: pd.DataFrame) -> float:
+    """The share of these links whose two people have no other partner among them."""
+    partners = dict(as_graph(links).degree)
+    return float((links["source"].map(partners) + links["target"].map(partners) == 2).mean())
 
 
 def influencers(links: pd.DataFrame) -> pd.DataFrame:

@@ -1,24 +1,18 @@
-"""One person at a time: where they have been, what their friends did, and the parameters that are theirs.
+"""One person at a time: where they have been, what their friends did, and what the model expected.
 
 Tables of visits have ``hours``, ``time``, ``user``, ``venue`` and the columns of `Checkins.venues`.
 """
 
 import numpy as np
 import pandas as pd
+from scipy.special import entr
 
-from stp_core.analysis.recovery import beside_truth
 from stp_core.checkins import Checkins
 from stp_core.models.model import Model
-from stp_core.models.tables import PAPER_MODELS
 
-_CANDIDATES = 30
+_CANDIDATES, _USERS_TRIED, _MOST_CHECKINS_SWEPT = 30, 12, 800_000
 _REGULAR_VISITS = 10
-_PARAMETER_KEYS = {
-    "mu": ["user", "category"],
-    "beta": ["user"],
-    "eta": ["user", "category"],
-    "alpha": ["user", "source"],
-}
+_BURST_HOURS = 0.2
 
 
 def visits(data: Checkins, rows: np.ndarray) -> pd.DataFrame:
@@ -51,15 +45,39 @@ def friends_recent_visits(data: Checkins, user: str, hours: float, within_hours:
     return visits(data, first + np.flatnonzero(np.isin(data.user[first:last], friends)))
 
 
-def interesting_user(data: Checkins) -> str:
-    """Among the most active, one who is out on many days, has places they return to, and has friends."""
+def interesting_user(model: Model) -> str:
+    """Of some likely people, the one whose `interesting_moment` has the most varied causes to show."""
+    data = model.data
+
+    def variety_of_causes(user: str) -> float:
+        time = data.calendar.to_times(interesting_moment(visits_of(data, user), data))[0]
+        reasons = model.explain(user, time, list(model.predict_venues(user, time)["venue"]))
+        by_cause = reasons.groupby("kind")["probability"].sum()
+        return float(np.sqrt(by_cause.sum()) * entr(by_cause / by_cause.sum()).sum())
+
+    users = _likely_users(data)[: min(_USERS_TRIED, _MOST_CHECKINS_SWEPT // len(data) + 1)]
+    return max(users, key=variety_of_causes) if model.predicts_venues and len(users) > 1 else users[0]
+
+
+def _likely_users(data: Checkins) -> pd.Index:
+    """The most active, and first those who are out on many days, return to places with names, and have friends."""
     active = np.argsort(-data.user_counts, kind="stable")[:_CANDIDATES]
     rows = np.flatnonzero(np.isin(data.user, active))
-    table = pd.DataFrame({"user": data.user[rows], "day": data.hours[rows] // 24, "venue": data.venue[rows]})
-    by_user = table.groupby("user").agg(days=("day", "nunique"), venues=("venue", "nunique"), n=("venue", "size"))
-    friends = np.bincount(data.links[:, 1], minlength=len(data.users))[by_user.index]
-    variety = by_user["venues"].clip(upper=20) * (1.1 - by_user["venues"] / by_user["n"])
-    return data.users[(by_user["days"] * variety * (5 + friends.clip(max=10))).idxmax()]
+    table = pd.DataFrame({"user": data.user[rows], "hours": data.hours[rows], "venue": data.venue[rows]})
+    table = table.assign(
+        day=table["hours"] // 24,
+        named_revisit=table.duplicated(["user", "venue"]) * _named(data.venues["name"].to_numpy()[table["venue"]]),
+        unhurried=~(table.groupby("user")["hours"].diff() < _BURST_HOURS),
+    )
+    by_user = table.groupby("user")
+    variety = by_user["venue"].nunique().clip(upper=20) * (0.05 + by_user["named_revisit"].mean())
+    friends = np.bincount(data.links[:, 1], minlength=len(data.users))[variety.index]
+    days = np.sqrt(by_user["day"].nunique()) * by_user["unhurried"].mean()
+    return data.users[(days * variety * (5 + friends.clip(max=10))).sort_values(ascending=False).index]
+
+
+def _named(names: np.ndarray) -> np.ndarray:
+    return np.where(names != "", 1.0, 0.2)
 
 
 def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
@@ -75,7 +93,7 @@ def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
     gaps = np.diff(hours, prepend=-np.inf, append=np.inf)
     score = that_day[day].clip(max=4) * busy[hour_of_day] * np.minimum(gaps[:-1], gaps[1:]).clip(max=1)
     earlier_visits = own.groupby("venue").cumcount().to_numpy()
-    score = score * (1 + earlier_visits.clip(max=_REGULAR_VISITS))
+    score = score * (1 + earlier_visits.clip(max=_REGULAR_VISITS)) * _named(own["name"].to_numpy())
     late = np.arange(len(own) // 2, len(own) - len(own) // 10)[::-1]  # leaving some still to come
     return float(hours[late[score[late].argmax()]])
 
@@ -90,36 +108,6 @@ def beside_predictions(model: Model, own: pd.DataFrame, top: int = 100) -> pd.Da
     first = ranked[ranked["rank"] == 1].set_index("query")
     real = ranked[ranked["venue"].to_numpy() == own["venue"].to_numpy()[ranked["query"]]].set_index("query")
     return own.assign(predicted=first["venue"], probability=first["probability"], rank=real["rank"])
-
-
-def personal_parameters(model: Model) -> dict[str, pd.DataFrame]:
-    """Those of ``mu``, ``beta``, ``eta`` and ``alpha`` that a model has: ``user``, any other keys, and ``value``."""
-    tables = model.tables()
-    if model.has_influence:
-        links = model.influence(evidence=False).rename(columns={"target": "user"})
-        between_people = links[links["source"] != links["user"]]
-        tables |= {"alpha": between_people} if len(between_people) else {}
-    return {
-        name: tables[name][keys].assign(value=tables[name][name])
-        for name, keys in _PARAMETER_KEYS.items()
-        if name in tables
-    }
-
-
-def side_by_side(fitted: Model, truth: Model) -> dict[str, pd.DataFrame]:
-    """The `personal_parameters` that both have, as ``fitted`` and ``true``. The paper's α and η are rescaled."""
-    if {fitted.name, truth.name} <= set(PAPER_MODELS):
-        return dict(list(beside_truth(fitted, truth).groupby("parameter", sort=False)))
-    ours, true = personal_parameters(fitted), personal_parameters(truth)
-    both = {
-        name: ours[name].merge(true[name], "left", keys)
-        for name, keys in _PARAMETER_KEYS.items()
-        if name in ours and name in true
-    }
-    return {
-        name: table.rename(columns={"value_x": "fitted", "value_y": "true"}).fillna({"true": 0.0})
-        for name, table in both.items()
-    }
 
 
 def _days(data: Checkins, hours: np.ndarray) -> np.ndarray:

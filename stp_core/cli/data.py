@@ -26,6 +26,16 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
+def columns_by_role(pairs: list[str] | None) -> dict[str, str]:
+    columns = {}
+    for pair in pairs or []:
+        role, equals, name = pair.partition("=")
+        if not equals:
+            raise InputError(f"Cannot read --column {pair}. Write it as ROLE=NAME, such as user=pessoa.")
+        columns[role.strip().lower()] = name
+    return columns
+
+
 def _load(
     source: Path,
     *,
@@ -43,18 +53,12 @@ def _load(
 ) -> "Checkins":
     from stp_core.reading import read_checkins
 
-    columns = {}
-    for pair in column or []:
-        role, equals, name = pair.partition("=")
-        if not equals:
-            raise InputError(f"Cannot read --column {pair}. Write it as ROLE=NAME, such as user=pessoa.")
-        columns[role.strip().lower()] = name
     return read_checkins(
         source,
         friends=friends,
         venues=venues,
         timezone=timezone,
-        columns=columns,
+        columns=columns_by_role(column),
         directed=directed or None,
         day_first=day_first,
         merge_repeats=merge_repeats,

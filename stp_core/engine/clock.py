@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from stp_core.checkins import Outages
 from stp_core.engine.history import History
 
 
@@ -49,9 +50,7 @@ class Rhythm:
         hour = whole.astype(np.int64) % 24
         return whole - hour + self.ticks_by_hour[hour] + (local_hours - whole) * self.activity[hour]
 
-    def observed_ticks(
-        self, hours: np.ndarray, offsets: np.ndarray, outages: tuple[tuple[float, float], ...]
-    ) -> np.ndarray:
+    def observed_ticks(self, hours: np.ndarray, offsets: np.ndarray, outages: Outages) -> np.ndarray:
         ticks = self.ticks(hours + offsets)
         for start, end in outages:
             ticks -= self.ticks(np.clip(hours, start, end) + offsets) - self.ticks(start + offsets)

@@ -81,8 +81,7 @@ def uniform(seed: Any, name: Any) -> float:
     return (np.float64(np.int64(mix(seed, name) >> np.uint64(12))) + 0.5) / 2.0**52
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, position: Any) -> Any:
+def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
     """Have the processor start to fetch a cell of a flat array. Hash tables of large data mostly wait for memory."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -93,3 +92,6 @@ def prefetch(typing_context: Any, array: Any, position: Any) -> Any:
         builder.call(instruction, [address, number(0), number(3), number(1)])  # to read, to keep, and data
 
     return types.void(array, types.int64), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from stp_core.calendar import Calendar
-from stp_core.checkins import Checkins
+from stp_core.checkins import Checkins, Outages, in_outage
 from stp_core.engine.compiled import group_by, kernel
 
 UNKNOWN = -1
@@ -43,7 +43,7 @@ class History:
     n_categories: int
     calendar: Calendar
     start_hours: float
-    outages: tuple[tuple[float, float], ...]
+    outages: Outages
 
     @classmethod
     def of(cls, data: Checkins, spare_users: int = 0, mask_outages: bool = True) -> Self:
@@ -99,7 +99,7 @@ class History:
         return replace(self, **{name: getattr(self, name).take(rows) for name in columns})
 
     def in_outage(self, hours: np.ndarray) -> np.ndarray:
-        return np.searchsorted(np.ravel(self.outages), hours, side="right") % 2 == 1
+        return in_outage(self.outages, hours)
 
     def observed_spans(self, start_hours: float, end_hours: float) -> np.ndarray:
         """Rows of (from, to): the period less its outages."""

@@ -10,7 +10,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from stp_core.calendar import Calendar
+from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar
+from stp_core.checkins import KM_PER_DEGREE
 from stp_core.engine.clock import Rhythm
 from stp_core.engine.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
 from stp_core.engine.links import Links
@@ -30,6 +31,7 @@ from stp_core.simulation.synthetic import CENTRE, Simulation, continued, no_chec
 N_PEOPLE, N_TRENDSETTERS, CIRCLE_SIZE = 240, 5, 8
 WEEKS, SCRIPTED_WEEKS = 10, 8
 _CALENDAR, _FIRST_MONDAY = Calendar(True, True, "America/Denver"), "2025-05-05"
+_KM_PER_DEGREE_HERE = KM_PER_DEGREE * np.array([1, np.cos(np.radians(CENTRE[0]))])
 _WEEKDAYS, _WEEKEND = (0, 1, 2, 3, 4), (5, 6)
 # Category: how many venues, their spread around the centre in km, and how strongly people keep to their own.
 _PLACES = {
@@ -74,17 +76,18 @@ def demo_city(seed: int = 0) -> Simulation:
 
     future = Future(Predictor("routine", parameters, scripted), start, start + 168 * WEEKS, np.arange(N_PEOPLE))
     times = future.draw_times(int(rng.integers(2**62)))
-    times["hours"] = np.round(times["hours"] * 3600) * 1e6 / 3.6e9  # whole seconds, as a file would have them
+    times["hours"] = (
+        np.round(times["hours"] * 3600) * 1e6 / MICROSECONDS_PER_HOUR
+    )  # whole seconds, as a file would have them
     data = continued(empty, future.venue_drawer(len(times)).draw(times))
     data = replace(data, defaults={"model": "routine"})
     return Simulation(data, Model("routine", data, parameters, RECIPES["routine"].used(Settings())))
 
 
 def _venues(rng: np.random.Generator) -> pd.DataFrame:
-    km_per_degree = 111.2 * np.array([1, np.cos(np.radians(CENTRE[0]))])
     tables = []
     for category, (n, spread_km, _) in _PLACES.items():
-        latitude, longitude = (CENTRE + rng.normal(0, spread_km, (n, 2)).clip(-6, 6) / km_per_degree).round(5).T
+        latitude, longitude = (CENTRE + rng.normal(0, spread_km, (n, 2)).clip(-6, 6) / _KM_PER_DEGREE_HERE).round(5).T
         tables.append(
             pd.DataFrame(
                 {
@@ -114,7 +117,7 @@ def _friendships(trendsetters: np.ndarray, rng: np.random.Generator) -> tuple[Li
 def _scripted_weeks(
     venues: pd.DataFrame, keenness: np.ndarray, end_hours: float, rng: np.random.Generator
 ) -> np.ndarray:
-    where_km = venues[["latitude", "longitude"]].to_numpy() * (111.2, 85.5)
+    where_km = venues[["latitude", "longitude"]].to_numpy() * _KM_PER_DEGREE_HERE
     of_kind = {category: np.flatnonzero(venues["category"] == category) for category in _PLACES}
     appeal, rows = rng.lognormal(0, 0.7, len(venues)), []
     for user in range(N_PEOPLE):

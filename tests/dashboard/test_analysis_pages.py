@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from dashboard import analyses, workspace
 from dashboard.datasets import Dataset, Reading, Upload, from_files, from_simulation
-from dashboard.text import shortened
+from dashboard.words.text import shortened
 from stp_core.analysis.overview import popular_venues
 from stp_core.simulation import forecast
 from tests.dashboard.invented import town

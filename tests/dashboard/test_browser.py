@@ -10,8 +10,8 @@ from playwright.sync_api import expect
 
 import stp_core as stp
 from dashboard.figures.prediction import LIKELY
+from dashboard.figures.theme import rgba
 from dashboard.navigation import PAGES
-from dashboard.theme import rgba
 from tests.dashboard.driving import PATIENCE_MS, Server
 from tests.dashboard.invented import HOSTILE, SHAPES, town
 

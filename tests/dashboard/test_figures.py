@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dashboard import text
 from dashboard.figures import maps
 from dashboard.figures.labelling import label_offsets
 from dashboard.figures.prediction import why_bars
-from dashboard.theme import CAUSE_COLOURS, MODEL_COLOURS
+from dashboard.figures.theme import CAUSE_COLOURS, MODEL_COLOURS
+from dashboard.words import text
 from stp_core.models.causes import TIME_CAUSES, VENUE_CAUSES
 from stp_core.models.recipes import RECIPES
 
@@ -38,7 +38,7 @@ def test_the_scale_bar_is_as_long_as_it_says(places):
 
 @pytest.mark.parametrize("basemap", [True, False])
 def test_only_the_basemap_names_an_outside_address(places, basemap):
-    drawn = maps.deck([], maps.frame_around(places), places, basemap).to_json()
+    drawn = maps.over_venues([], maps.frame_around(places), places).deck(basemap).to_json()
     assert ("https://" in drawn) == basemap
     assert len(json.loads(drawn)["layers"][0]["data"]) == 30
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
-from dashboard import claims, findings, verdicts
 from dashboard.figures.interevent import histogram
 from dashboard.figures.sociality import spread_over_people
+from dashboard.words import claims, findings, verdicts
 from stp_core.analysis import overview
 from stp_core.analysis.pseudonyms import Pseudonyms
 

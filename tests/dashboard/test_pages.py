@@ -11,9 +11,10 @@ from streamlit.testing.v1 import AppTest
 from typer.testing import CliRunner
 
 import stp_core as stp
-from dashboard import datasets, pickers, workspace
+from dashboard import datasets, workspace
 from dashboard.cli import app as command_line
 from dashboard.datasets import Reading, Upload
+from dashboard.panels import pickers
 from stp_core.models.recipes import RECIPES
 from tests.dashboard.driving import PATIENCE_MS, ROOT
 from tests.dashboard.invented import town
@@ -84,7 +85,7 @@ def test_an_ambiguous_file_is_put_right_on_the_page(app):
     app.widget("selectbox", "Order of dates").set_value("Day first (31/01)")
     app.widget("selectbox", "Time zone").set_value("America/Sao_Paulo")
     app.click("Read again")
-    assert "visits.csv holds 30 check-ins by 3 people at 4 venues, from 01 Feb 2015 to 09 Feb 2015" in app.text
+    assert "visits.csv holds 30 check-ins by 3 people at 4 venues, from 1 Feb 2015 to 9 Feb 2015" in app.text
     assert app.space.in_use.dataset.data.calendar.timezone == "America/Sao_Paulo"
 
 

@@ -81,10 +81,12 @@ def test_supported_links_come_first_and_self_influence_is_left_out(links):
     assert network.influencers(links).loc["a"].tolist() == [8, 5, 1]
 
 
-def test_the_backbone_prefers_links_around_supported_ones_and_leaders(links):
-    assert pairs(network.backbone(links, pd.Index([]), 2)) == ["ab", "ac"]
+def test_the_backbone_grows_from_the_leaders(links):
+    assert pairs(network.backbone(links, pd.Index(["a"]), 2)) == ["ab", "ac"]
+    assert pairs(network.backbone(links, pd.Index(["a"]), 3)) == ["ab", "ac", "bc"]
     assert pairs(network.backbone(links, pd.Index(["x"]), 2)) == ["ab", "xy"]
     assert pairs(network.backbone(links, pd.Index([]), 9)) == pairs(links)
+    assert network.share_in_pairs(links) == 1 / 4
 
 
 def test_communities_and_the_matrix(links):

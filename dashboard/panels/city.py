@@ -6,11 +6,11 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import state, tall, ui
+from dashboard import state, ui
 from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.jobs import Job
-from dashboard.text import counted, venue_names
+from dashboard.words.text import counted, venue_names
 from stp_core.models.model import Model
 
 DAYS, RUNS = 7, 30
@@ -29,7 +29,7 @@ class CityWeek:
 
 
 def simulate_week(model: Model, job: Job) -> CityWeek:
-    forecast = stp.forecast(model, days=DAYS, runs=RUNS, progress=lambda step: job.report(step.share, step.label))
+    forecast = stp.forecast(model, days=DAYS, runs=RUNS, progress=job.follow)
     visits = forecast.city().sort_values("expected", ascending=False, kind="stable").join(model.data.venues, on="venue")
     totals = visits.groupby("time")["expected"].sum().reindex(forecast.times, fill_value=0.0)
     placed = maps.placed(visits)
@@ -75,12 +75,11 @@ def show_city() -> None:
     if week.frame:
         map_column, list_column = st.columns([11, 10])
         layers = figures.city_layers(venues.head(MOST_DOTS), week.frame, week.visits["expected"].iloc[0])
-        deck = maps.deck(layers, week.frame, data.venues, basemap)
         with map_column:
-            tall.room("city", week.frame.height).pydeck_chart(deck, height="stretch")
+            ui.deck(maps.over_venues(layers, week.frame, data.venues), basemap)
     if len(venues):
         with list_column if week.frame else st.container():
-            tall.chart("busiest", figures.busiest_bars(venues.head(LISTED)))
+            ui.chart(figures.busiest_bars(venues.head(LISTED)))
     notes = [
         f"The average of {RUNS} simulated weeks after the data ends, so numbers below 1 are rough.",
         f"Only the {week.n_people:,} most lately active people are simulated." * week.is_sample,
@@ -89,4 +88,4 @@ def show_city() -> None:
         if week.frame
         else "There is no map, because the venues have no coordinates.",
     ]
-    st.caption(" ".join(filter(None, notes)))
+    ui.notes(*notes)

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dashboard.text import counted, duration, percent, person, venue_names
+from dashboard.words.text import counted, duration, percent, person, venue_names
 from stp_core.analysis.overview import WEEKDAYS, Periodicity
+from stp_core.calendar import WEEK_HOURS
 from stp_core.checkins import Checkins
 
 Sentence = tuple[Any, ...]
 
-WEEK_HOURS = 168.0
 _WINDOWS = {1: "hour", 24: "day", 168: "week"}
 _FEWEST_FOR_A_PEAK = 7
 _FEWEST_FOLLOWING = 10
@@ -42,7 +42,7 @@ def period_hours(data: Checkins) -> float:
 def headline(counts: dict[str, float]) -> dict[str, str]:
     """`headline_counts` as labelled figures."""
     labels = {"users": "People", "venues": "Venues", "categories": "Categories", "friendships": "Friendships"}
-    figures = {label: f"{counts[name]:,}" if counts[name] else "none" for name, label in labels.items()}
+    figures = {label: f"{counts[name]:,}" if counts[name] else "None" for name, label in labels.items()}
     days = f"{counts['days']:,.0f}" if counts["days"] >= 10 else f"{counts['days']:.1f}"
     return {"Check-ins": f"{counts['checkins']:,}", **figures, "Days": days}
 
@@ -112,7 +112,7 @@ def most_influential(influencers: pd.DataFrame) -> Sentence | None:
 def main_cause(causes: pd.DataFrame) -> Sentence:
     """From `Model.causes`."""
     main = causes[causes["half"] == causes["half"].iloc[0]].nlargest(1, "share").iloc[0]
-    template = f"The largest cause of {main['half']} people go is {{}}, behind {{}} of check-ins."
+    template = f"The main reason for {main['half']} people go is “{{}}”, behind {{}} of check-ins."
     return template, main["cause"], percent(main["share"])
 
 
@@ -153,7 +153,7 @@ def invitation_effect(effects: pd.DataFrame, n_invited: int) -> Sentence:
     """From `what_if`."""
     by_group = effects.set_index("group")
     chosen, these = by_group.loc["chosen"], "this person" if n_invited == 1 else f"these {n_invited} people"
-    span = f"{chosen['low']:.1f} to {chosen['high']:.1f}"
+    span = f"{chosen['low']:z.1f} to {chosen['high']:z.1f}".replace("-", "−")
     if not chosen["clear"]:
         return f"The effect of inviting {these} {{}}: it lies from {span} extra visits.", "cannot be told from zero"
     size = f"{abs(chosen['extra']):.1f} {'extra' if chosen['extra'] > 0 else 'fewer'} visits"

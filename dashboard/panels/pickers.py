@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import state, ui
-from dashboard.text import person, shortened, venue_names
+from dashboard.words.text import person, shortened, venue_names
 
 MOST_LISTED = 1000
 
@@ -39,7 +39,9 @@ def pick_user(name: str, default: str, label: str = "Person", on_change: Callabl
     return _pick(name, label, default, _users(), on_change) or default
 
 
-def pick_user_or_nobody(name: str, label: str, placeholder: str, on_change: Callable[[], None]) -> str | None:
+def pick_user_or_nobody(
+    name: str, label: str, placeholder: str, on_change: Callable[[], None] | None = None
+) -> str | None:
     return _pick(name, label, None, _users(), on_change, placeholder)
 
 

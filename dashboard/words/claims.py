@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dashboard.findings import Sentence
-from dashboard.text import percent
+from dashboard.words.findings import Sentence
+from dashboard.words.text import percent
 from stp_core.analysis.experiments import PUBLISHED, run_experiments
 from stp_core.progress import OnStep
 

@@ -38,6 +38,7 @@ MODEL_COLOURS = {
     "own-frequency": PINK,
 }
 
+_FONT_PIXELS = 14
 _AXIS = {
     "gridcolor": GRID,
     "linecolor": FAINT,
@@ -45,11 +46,11 @@ _AXIS = {
     "ticks": "",
     "ticklabelstandoff": 3,
     "automargin": True,
-    "title": {"standoff": 10, "font": {"size": 13, "color": MUTED}},
+    "title": {"standoff": 10, "font": {"size": _FONT_PIXELS - 1, "color": MUTED}},
 }
 _TEMPLATE = go.layout.Template(
     layout={
-        "font": {"family": "Source Sans, Source Sans Pro, system-ui, sans-serif", "size": 14, "color": INK},
+        "font": {"family": "Source Sans, Source Sans Pro, system-ui, sans-serif", "size": _FONT_PIXELS, "color": INK},
         "colorway": GROUP_COLOURS,
         "xaxis": {**_AXIS, "showgrid": False, "showline": True},
         "yaxis": _AXIS,
@@ -65,6 +66,15 @@ def figure(*traces: Any, height: int = 320, **layout: Any) -> go.Figure:
     margin = {"l": 8, "r": 16, "t": 12, "b": 8}
     house = {"template": _TEMPLATE, "height": height, "margin": margin, "paper_bgcolor": "white"}
     return go.Figure(list(traces), {**house, "plot_bgcolor": "white"}).update_layout(**layout)
+
+
+def with_text_scale(picture: go.Figure, scale: float) -> go.Figure:
+    """A copy with larger text, unless the scale is 1."""
+    if scale == 1:
+        return picture
+    size = (picture.layout.font.size or _FONT_PIXELS) * scale
+    titles = {f"{axis}_title_font_size": size - 1 for axis in ("xaxis", "yaxis")}
+    return go.Figure(picture).update_layout(font_size=size, **titles)
 
 
 def rgba(colour: str, opacity: float = 1.0) -> list[int]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from dashboard.findings import Sentence, joined
-from dashboard.text import counted, percent
+from dashboard.words.findings import Sentence, joined
+from dashboard.words.text import counted, percent
 from stp_core.analysis.evaluation import Evaluation
 from stp_core.models.recipes import RECIPES
 
