@@ -14,8 +14,8 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ARGS picks some of: accuracy ablation links everyday peers reading large cluster
-bench: .venv/installed
+# ARGS picks some of: accuracy ablation links everyday peers reading large cluster pages
+bench: .venv/installed browser
 	$(BIN)/python -m uv pip install --quiet --constraint requirements.txt --editable ".[peers]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -40,5 +40,5 @@ browser: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("STP needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt uv
-	$(BIN)/python -m uv pip install --quiet --requirement requirements.txt --editable .
+	$(BIN)/python -m uv pip install --quiet --compile-bytecode --requirement requirements.txt --editable .
 	touch $@

@@ -5,7 +5,7 @@ from importlib import import_module
 
 import pandas as pd
 
-NAMES = ("accuracy", "ablation", "links", "everyday", "peers", "reading", "large", "cluster")
+NAMES = ("accuracy", "ablation", "links", "everyday", "peers", "reading", "large", "cluster", "pages")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

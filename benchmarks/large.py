@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ import psutil
 import stp_core as stp
 from benchmarks.timing import timed
 from stp_core.calendar import Calendar
+from stp_core.engine import memory
+from stp_core.engine.blocks import split_users
+from stp_core.models.fitting import Training
+from stp_core.models.settings import Settings
 
 CHECKINS, USERS, VENUES, FRIENDSHIPS, DAYS = 6_400_000, 107_000, 1_300_000, 950_000, 620
 
@@ -53,11 +58,10 @@ def gowalla_shaped(scale: float = 1.0, extremes: bool = False) -> stp.Checkins:
 
     sociable = activity**0.5 * _heavy_tailed(n_users, 1.1, rng)
     running = np.cumsum(sociable / sociable.sum())
-    first = rng.random(n_pairs)
-    second = np.where(
-        rng.random(n_pairs) < 0.7, (first + rng.normal(0, 0.5 / n_cities, n_pairs)) % 1, rng.random(n_pairs)
-    )
-    pairs = np.searchsorted(running, np.column_stack([first, second])).clip(max=n_users - 1)
+    first, in_town = rng.random(2 * n_pairs), rng.random(2 * n_pairs) < 0.7
+    second = np.where(in_town, (first + rng.normal(0, 0.5 / n_cities, len(first))) % 1, rng.random(len(first)))
+    drawn = pd.DataFrame(np.sort(np.searchsorted(running, np.column_stack([first, second])).clip(max=n_users - 1)))
+    pairs = drawn[drawn[0] != drawn[1]].drop_duplicates().head(n_pairs).to_numpy(copy=True)
     if extremes:
         pairs[:15_000] = np.column_stack([np.ones(15_000), rng.choice(n_users, 15_000, replace=False)])
 
@@ -81,29 +85,30 @@ def _fit(path: Path, model: str, workers: int) -> dict[str, float]:
             peak[0] = max(peak[0], process.memory_info().rss)
             time.sleep(0.02)
 
+    before = process.memory_info().rss
     threading.Thread(target=watch, daemon=True).start()
     seconds, fitted = timed(partial(stp.fit, data, model, workers=workers))
+    peak_bytes, training = peak[0], Training(data, Settings())
+    tasks = [training.task(part.half) for part in fitted._parameters.parts.values()]
+    estimates = [memory.estimate(task, len(split_users(task))) for task in tasks]
     return {
         "seconds": seconds,
-        "peak GB": peak[0] / 1e9,
+        "peak GB": peak_bytes / 1e9,
+        "added GB": (peak_bytes - before) / 1e9,
+        "estimated GB": max(kept + workers * building for kept, building in estimates) / 1e9,
         "EM steps": sum(len(r.objectives) for r in fitted.reports.values()),
     }
 
 
 def measure() -> list[dict[str, Any]]:
-    cases = [
-        ("a tenth", 0.1, False, [("paper", 2), ("routine", 2), ("routine", 1)]),
-        ("full", 1.0, False, [("paper", 2), ("paper", 1), ("routine", 2)]),
-        ("full, with extremes", 1.0, True, [("paper", 2), ("routine", 2)]),
-    ]
-    rows = []
+    sizes, rows = {"a tenth": (0.1, False), "whole": (1.0, False), "with extremes": (1.0, True)}, []
+    # The small fit runs on both sides of the large ones, since a shared machine's speed drifts.
+    runs = [("a tenth", 2), ("whole", 2), ("a tenth", 2), ("whole", 1), ("a tenth", 2), ("with extremes", 2)]
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "data.pickle")
-        for case, scale, extremes, fits in cases:
-            path.write_bytes(pickle.dumps(gowalla_shaped(scale, extremes)))
-            for model, workers in fits:
-                with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                    rows.append(
-                        {"data": case, "model": model, "threads": workers} | fresh.apply(_fit, (path, model, workers))
-                    )
+        for case, size in sizes.items():
+            Path(scratch, case).write_bytes(pickle.dumps(gowalla_shaped(*size)))
+        for model, (case, workers) in product(("paper", "routine"), runs):
+            with multiprocessing.get_context("spawn").Pool(1) as fresh:
+                measured = fresh.apply(_fit, (Path(scratch, case), model, workers))
+            rows.append({"data": case, "model": model, "threads": workers} | measured)
     return rows

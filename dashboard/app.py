@@ -82,4 +82,5 @@ elif space.loading and space.loading.state in ("failed", "cancelled"):
     st.button("Try again", on_click=space.load_first)
 else:
     ui.answer("STP learns from check-ins where and when people go next, why, and who influences whom.")
+    ui.bullets(f"{page.title}: {page.question}" for page in PAGES if page.group in ("Predict", "Understand"))
     ui.note("Opening the data…")

@@ -140,7 +140,8 @@ class Checkins:
         pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
         if not self.directed:
             pairs = np.vstack([pairs, pairs[:, ::-1]])
-        target, source = np.divmod(np.unique(pairs[:, 1] * len(self.users) + pairs[:, 0]), len(self.users))
+        codes = np.sort(pd.unique(pairs[:, 1] * len(self.users) + pairs[:, 0]))  # ten times as quick as np.unique
+        target, source = np.divmod(codes, len(self.users))
         return np.column_stack([source, target]).astype(np.int32)
 
     def to_frame(self) -> pd.DataFrame:

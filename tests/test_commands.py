@@ -3,12 +3,14 @@
 import json
 import subprocess
 import sys
+from inspect import signature
 
 import pandas as pd
 import pytest
 
 import stp_core as stp
 from dashboard.cli import main
+from stp_core.cli import models as cli_models
 from stp_core.reading import write_folder
 from tests.invented import invent
 
@@ -113,3 +115,10 @@ def test_the_command_line_starts_without_the_heavy_libraries():
 
 def test_the_core_imports_no_user_interface():
     assert not modules_after("from stp_core import *") & {"streamlit", "plotly", "pydeck", "dashboard"}
+
+
+def test_the_simulate_command_has_the_librarys_defaults():
+    """It repeats them, so that its help needs no slow import."""
+    command, library = (signature(function).parameters for function in (cli_models.simulate, stp.simulate))
+    for name in command.keys() - {"out", "demo_city"}:
+        assert command[name].default == library[name].default

@@ -14,8 +14,9 @@ from dashboard.report import document as html
 from dashboard.words import findings, glossary, verdicts
 from dashboard.words.findings import Sentence
 from dashboard.words.text import counted
+from stp_core.analysis.interevent import gap_histogram, periodicity, simulated_gaps
 from stp_core.analysis.network import influencers, links_between
-from stp_core.analysis.overview import gap_histogram, periodicity, popular_venues, simulated_gaps
+from stp_core.analysis.overview import popular_venues
 from stp_core.analysis.sociality import pooled
 from stp_core.calendar import WEEK_HOURS
 from stp_core.models.recipes import RECIPES

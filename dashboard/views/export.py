@@ -61,6 +61,15 @@ def predictions(job: Job, file: Upload | None) -> dict[str, pd.DataFrame]:
     return {kind: pd.concat(found, ignore_index=True) for kind, found in parts.items()}
 
 
+def links_are_tested() -> bool:
+    """On huge data a click on a download would otherwise hang for minutes, with no progress."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        tested = analyses.tested_links(model) is not None
+        if not tested:
+            st.caption("The parameters and the network hold each link's evidence, so they wait for this test.")
+    return tested
+
+
 def show_parameters() -> None:
     st.subheader("Parameters")
     st.write("Every weight, with settings and units. It holds no check-ins.")
@@ -103,13 +112,9 @@ def show_predictions() -> None:
     else:
         people = f"the {MOST_PEOPLE:,} most active people" if len(data.users) > MOST_PEOPLE else "everyone"
         summary.write(f"Where and when next, for {people}, from the moment the data ends.")
-    tables = state.background(
-        "Predicting",
-        lambda job: predictions(job, file),
-        uploaded.file_id if uploaded else None,
-        button=analyses.button_if_huge("Predict"),
-    )
     with buttons:
+        key, button = uploaded.file_id if uploaded else None, analyses.button_if_huge("Predict")
+        tables = state.background("Predicting", lambda job: predictions(job, file), key, button=button)
         for kind, table in (tables or {}).items():
             ui.download_csv(kind.capitalize(), f"predicted_{kind}.csv", table)
 
@@ -130,10 +135,7 @@ ui.answer(
 )
 with st.container(border=True):
     show_report()
-# On huge data a click on a download would otherwise hang for minutes, with no progress.
-awaits_test = model.has_influence and analyses.is_huge() and analyses.tested_links(model) is None
-if awaits_test:
-    ui.note("The parameters and the network include each link's evidence, so they wait for this test.")
+awaits_test = model.has_influence and analyses.is_huge() and not links_are_tested()
 for row in ((show_parameters, show_network), (show_predictions, show_model_file)):
     for column, show in zip(st.columns(2, border=True), row, strict=True):
         with column:

@@ -12,7 +12,7 @@ from dashboard.figures.theme import MODEL_COLOURS, MUTED
 from dashboard.jobs import Job
 from dashboard.words import glossary
 from dashboard.words.findings import joined, main_cause
-from dashboard.words.text import counted
+from dashboard.words.text import counted, duration
 from stp_core.analysis.recovery import ParameterSet, beside_truth, by_parameter
 from stp_core.models.fitting import default_model
 from stp_core.models.model import Model
@@ -54,7 +54,8 @@ def show_answer() -> None:
     else:
         settled = all(report.stop_reason == "converged" for report in model.reports.values())
         opening = "Yes: {} settled in {}." if settled else "Nearly: {} ran out of steps after {}, before it settled."
-        ui.answer(*joined((opening, model.name, f"{model.fit_seconds:.1f} s"), main_cause(model.causes())))
+        took = f"{model.fit_seconds:.1f} s" if model.fit_seconds < 100 else duration(model.fit_seconds / 3600)
+        ui.answer(*joined((opening, model.name, took), main_cause(model.causes())))
 
 
 def choose_settings(name: str) -> dict[str, Any]:

@@ -9,8 +9,9 @@ from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
 from dashboard.words import findings
 from dashboard.words.findings import Finding
+from stp_core.analysis.interevent import periodicity
 from stp_core.analysis.network import influencers
-from stp_core.analysis.overview import headline_counts, hour_by_weekday, periodicity
+from stp_core.analysis.overview import headline_counts, hour_by_weekday
 from stp_core.analysis.sociality import pooled
 from stp_core.calendar import WEEK_HOURS
 

@@ -52,7 +52,8 @@ def simulate(guests: list[str]) -> pd.DataFrame | None:
     def work(job: Job) -> pd.DataFrame:
         return stp.what_if(model, venue, guests, runs=RUNS, progress=job.follow)
 
-    return state.background("Trying the invitation", work, (venue, frozenset(guests)))
+    button = analyses.button_if_huge("Try this invitation")
+    return state.background("Trying the invitation", work, (venue, frozenset(guests)), button=button)
 
 
 def show_effects(effects: pd.DataFrame) -> None:

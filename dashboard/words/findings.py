@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dashboard.words.text import counted, duration, percent, person, venue_names
-from stp_core.analysis.overview import WEEKDAYS, Periodicity
+from stp_core.analysis.interevent import Periodicity
+from stp_core.analysis.overview import WEEKDAYS
 from stp_core.calendar import WEEK_HOURS
 from stp_core.checkins import Checkins
 

@@ -15,11 +15,6 @@ def shortened(text: object, most: int = 40) -> str:
     return line if len(line) <= most else line[: most - 1].rstrip() + "…"
 
 
-def as_code(text: object) -> str:
-    """For whatever Streamlit reads as Markdown: labels, captions, messages and metrics."""
-    return "`" + " ".join(str(text).replace("`", "'").split()) + "`"
-
-
 def for_plotly(text: object, most: int = 80) -> str:
     """For labels and hover text, where Plotly acts on some HTML tags."""
     return html.escape(shortened(text, most), quote=False)

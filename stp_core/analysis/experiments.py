@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stp_core.analysis import held_out, metrics
-from stp_core.analysis.interevent import interevent_times
+from stp_core.analysis.interevent import gap_histogram, interevent_times
 from stp_core.analysis.recovery import ParameterSet, beside_truth, squared_errors
 from stp_core.analysis.sociality import sociality
 from stp_core.checkins import Checkins
@@ -67,12 +67,11 @@ def _recovery(graph: str, seed: int, shares: tuple[float, ...], iterations: tupl
     truth: Simulation = simulate(graph, seed=seed * len(GRAPHS) + list(GRAPHS).index(graph))
     train, test = truth.data.split(test_fraction=0.2)
     best = _test_likelihoods(truth.model, truth.data, test.start_hours)
+    true_parameters = ParameterSet.of(truth.model)
 
     def scores(model: Model, **labels: Any) -> pd.DataFrame:
-        reached, pairs = (
-            _test_likelihoods(model, truth.data, test.start_hours),
-            beside_truth(ParameterSet.of(model), ParameterSet.of(truth.model)),
-        )
+        reached = _test_likelihoods(model, truth.data, test.start_hours)
+        pairs = beside_truth(ParameterSet.of(model), true_parameters)
         errors = {"when": squared_errors(pairs, "mu", "beta"), "where": squared_errors(pairs, "alpha")}
         rows = [(*labels.values(), half, reached[half], best[half], *errors[half]) for half in errors]
         return pd.DataFrame(
@@ -101,17 +100,6 @@ def _sociality(seed: int) -> Results:
 
 
 def _interevent(seed: int) -> Results:
-    edges = np.arange(0, 48.5, 0.5)
     for beta in (0.0, 1.0):
-        gaps = interevent_times(simulate(seed=seed, beta=beta).data)["gap_hours"]
-        yield (
-            "interevent",
-            pd.DataFrame(
-                {
-                    "beta": beta,
-                    "from_hours": edges[:-1],
-                    "to_hours": edges[1:],
-                    "share": np.histogram(gaps, edges)[0] / len(gaps),
-                }
-            ),
-        )
+        bins = gap_histogram(interevent_times(simulate(seed=seed, beta=beta).data)["gap_hours"].to_numpy(), 48)
+        yield "interevent", bins.assign(beta=beta)[["beta", "from_hours", "to_hours", "share"]]

@@ -59,7 +59,8 @@ def _visit_ages(data: Checkins, links: Links) -> np.ndarray:
     ages = np.empty(len(data))
     visits = data.hours[by_venue], data.venue[by_venue], data.user[by_venue]
     _latest_visits(links.ptr, links.source, ptr, by_user, *visits, np.full(len(data.users), -1), ages)
-    return ages[np.argsort(by_venue)]
+    ages[by_venue] = ages.copy()
+    return ages
 
 
 @kernel

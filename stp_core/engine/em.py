@@ -11,7 +11,8 @@ from stp_core.engine import blocks
 from stp_core.engine.cues import TimeCue, Whose, factors_of
 from stp_core.engine.design import Task, crowd_values, factor_sizes
 from stp_core.engine.em_kernels import LARGEST, SMALLEST
-from stp_core.engine.pools import OnDone, Pool
+from stp_core.engine.memory import builders_that_fit
+from stp_core.engine.pools import OnDone, Pool, Threads
 from stp_core.engine.shapes import whole_effect_hours
 from stp_core.engine.weights import Weights, table_shape
 
@@ -55,11 +56,12 @@ class Problem:
 
     def __init__(self, task: Task, pool: Pool, on_built: Callable[[float], object] = lambda share: None) -> None:
         self.task, self.pool, self.ranges = task, pool, blocks.split_users(task)
+        builders = pool.at_most(builders_that_fit(task, len(self.ranges))) if isinstance(pool, Threads) else pool
         kept, n_crowd = pool.keep(task), len(task.crowd_cues)
         n_jobs = n_crowd + len(self.ranges)
-        crowd = pool.run(crowd_values, [(kept, k) for k in task.crowd_cues], lambda n: on_built(n / n_jobs))
+        crowd = builders.run(crowd_values, [(kept, k) for k in task.crowd_cues], lambda n: on_built(n / n_jobs))
         calls = [(kept, users, *crowd) for users in self.ranges]
-        self.blocks = pool.run(blocks.build_block, calls, lambda n: on_built((n_crowd + n) / n_jobs))
+        self.blocks = builders.run(blocks.build_block, calls, lambda n: on_built((n_crowd + n) / n_jobs))
 
         sizes = pool.fetch(blocks.block_sizes, self.blocks)
         self.n_checkins = max(sum(n for n, _ in sizes), 1)
@@ -98,7 +100,7 @@ class Problem:
         weights = self._assemble(np.exp(point.trail[-1]), self.pool.fetch(blocks.latest_personal, point.states))
         return weights, FitReport(tuple(float(c[0]) for c in curve), tuple(float(c[1]) for c in curve), reason)
 
-    def _step(self, point: _Point | None, momentum: float) -> _Point:
+    def _step(self, point: _Point | None, momentum: float = 0.0) -> _Point:
         trail = point.trail if point else (np.log(self._start),)
         shared, scales = np.exp(blocks.coast(trail, momentum)), np.ones(len(self.factors))
         if point and self._prior:

@@ -1,8 +1,9 @@
 """Where blocks run: on threads, or on a Dask cluster. Results stay with the workers until they are fetched."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from multiprocessing.pool import ThreadPool
 from typing import Any
 
@@ -19,17 +20,25 @@ def default_workers() -> int:
 class Threads:
     """A handle is just the value."""
 
-    def __init__(self, pool: ThreadPool | None = None) -> None:
-        self._pool = pool
+    def __init__(self, pool: ThreadPool | None = None, turns: AbstractContextManager | None = None) -> None:
+        self._pool, self._turns = pool, turns or nullcontext()
+
+    def at_most(self, n_at_once: int) -> "Threads":
+        return Threads(self._pool, threading.Semaphore(n_at_once))
 
     def keep(self, value: Any) -> Any:
         return value
 
     def run(self, function: Callable[..., Any], calls: Calls, on_done: OnDone = None) -> list[Any]:
         """Handles to the results of these calls, whose arguments may be handles. `on_done` gets a running count."""
+
+        def call(arguments: tuple[Any, ...]) -> Any:
+            with self._turns:
+                return function(*arguments)
+
         each = self._pool.imap if self._pool and len(calls) > 1 else map
         results = []
-        for result in each(lambda arguments: function(*arguments), calls):
+        for result in each(call, calls):
             results.append(result)
             if on_done:
                 on_done(len(results))

@@ -15,8 +15,7 @@ from stp_core.engine.design import Task
 from stp_core.engine.em import Problem
 from stp_core.engine.history import History
 from stp_core.engine.links import Links, choose_links
-from stp_core.engine.memory import check_memory
-from stp_core.engine.pools import Pool, Threads, open_pool
+from stp_core.engine.pools import Pool, open_pool
 from stp_core.errors import InputError
 from stp_core.models.model import Model
 from stp_core.models.parameters import Parameters, Part
@@ -184,8 +183,6 @@ def _fit_part(
         share = done + width * (1 - 0.7 * 0.95**iteration)
         report(FitStep(stage, share, iteration, float(log_likelihood), float(objective)))
 
-    if isinstance(pool, Threads):
-        check_memory(task)
     problem = Problem(task, pool, lambda built: report(FitStep(stage, done + 0.3 * width * built)))
     weights, how_it_went = problem.solve(settings.tolerance, settings.max_iterations, on_step)
     return Part(task.half, weights, how_it_went, problem.score(weights).explained)  # type: ignore[type-var]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stp_core.checkins import Checkins
 
@@ -19,7 +20,7 @@ def summarize(data: Checkins) -> dict[str, Any]:
         "users": len(data.users),
         "venues": len(data.venues),
         "categories": int((data.categories != "").sum()),
-        "friendships": len(np.unique(low * len(data.users) + high)),
+        "friendships": len(pd.unique(low * len(data.users) + high)),
         "venues_with_coordinates": int(data.venues["latitude"].notna().sum()),
         "first": when(data.hours[0]),
         "last": when(data.hours[-1]),

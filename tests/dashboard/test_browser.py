@@ -145,3 +145,11 @@ def test_a_request_to_another_address_is_blocked_and_listed(new_tab, server):
     tab, other = new_tab(address=f"{server.url}/data"), server.url.replace("127.0.0.1", "localhost") + "/x"
     tab.page.evaluate("url => fetch(url).catch(() => {})", other)
     assert tab.outside.pop() == other
+
+
+def test_pictures_grow_with_the_window(new_tab, server):
+    tab = new_tab(address=f"{server.url}/data")
+    chart = tab.main.get_by_test_id("stPlotlyChart").first
+    expect(chart).to_have_css("height", "250px")
+    tab.page.set_viewport_size({"width": 1920, "height": 1080})
+    expect(chart).to_have_css("height", "412px")

@@ -10,9 +10,9 @@ from dashboard.figures import maps
 from dashboard.figures.labelling import label_offsets
 from dashboard.figures.prediction import why_bars
 from dashboard.figures.theme import CAUSE_COLOURS, MODEL_COLOURS
-from dashboard.words import text
-from stp_core.models.causes import TIME_CAUSES, VENUE_CAUSES
+from dashboard.words import glossary, text
 from stp_core.models.recipes import RECIPES
+from stp_core.models.settings import Settings
 
 
 @pytest.fixture
@@ -62,7 +62,9 @@ def test_why_bars_add_up_by_cause_and_keep_namesakes_apart():
 
 def test_every_model_and_cause_has_a_colour_of_its_own():
     assert len({MODEL_COLOURS[name] for name in RECIPES}) == len(RECIPES)
-    causes = {*VENUE_CAUSES, *TIME_CAUSES}
+    halves = [make(Settings()) for recipe in RECIPES.values() for make in (recipe.where, recipe.when) if make]
+    causes = {cue.cause for half in halves for cue in half.cues}
+    assert causes == glossary.CAUSES.keys()
     assert len({CAUSE_COLOURS[cause] for cause in causes}) == len(causes)
 
 
@@ -84,4 +86,3 @@ def test_wording():
     assert [text.ordinal(n) for n in (1, 12, 23)] == ["1st", "12th", "23rd"]
     assert [text.person(user) for user in ("578", "Ana")] == ["Person 578", "Ana"]
     assert text.as_html("{} and {}", "<i>", "{0}") == "&lt;i&gt; and {0}"
-    assert text.as_code("a`\n![](x)") == "`a' ![](x)`"

@@ -194,3 +194,30 @@ def test_the_command_shown_repeats_the_fit(app, tmp_path, monkeypatch):
     again, model = stp.load("model.stp"), app.space.in_use.model
     assert again.settings == model.settings
     assert again.influence(evidence=False).equals(model.influence(evidence=False))
+
+
+def test_a_simulated_folder_is_compared_with_the_truth_it_holds(app, tmp_path):
+    arguments = ["simulate", "--out", str(tmp_path / "sim"), "--users", "16", "--checkins", "6000"]
+    assert CliRunner().invoke(command_line, arguments).exit_code == 0
+
+    def correlations(make):
+        app.space.load(make)
+        return re.findall(r"correlation (\S+)", app.settle().go("fit").text)
+
+    def from_folder():
+        return datasets.from_files(Reading(tmp_path / "sim"))
+
+    in_memory = correlations(lambda: datasets.from_simulation(graph="core-periphery", users=16, checkins=6000))
+    assert len(in_memory) == 4
+    assert correlations(from_folder) == in_memory
+    (tmp_path / "sim" / "truth" / "mu.csv").write_text("broken")
+    assert correlations(from_folder) == []
+    assert "true parameters in truth/ are damaged" in app.text
+
+
+def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(app, monkeypatch):
+    monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
+    assert "not tested yet" in app.go("network").text
+    assert app.go("export").widget("download_button", "Parameters").disabled
+    assert not app.click("Test which links are real").widget("download_button", "Parameters").disabled
+    assert "are well supported" in app.go("network").text

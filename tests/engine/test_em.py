@@ -1,5 +1,6 @@
 """EM climbs, ends at the maximum, and does not depend on how the work is shared out."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
-from stp_core.engine import memory
+from stp_core.engine import blocks, memory
 from stp_core.engine.em import Problem
 from stp_core.engine.links import MOST_FRIENDS, choose_links
 from stp_core.engine.pools import Threads
@@ -87,6 +88,24 @@ def test_a_fit_that_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1000)
     with pytest.raises(stp.InputError, match=r"needs about .* GB.*Dask"):
         stp.fit(invent())
+
+
+def test_fewer_blocks_are_built_at_once_where_memory_is_short(monkeypatch):
+    data, building, most, build = stp.simulate(checkins=9000).data, [], [], blocks.build_block
+
+    def watched(*arguments):
+        building.append(1)
+        time.sleep(0.2)
+        most.append(len(building))
+        building.pop()
+        return build(*arguments)
+
+    monkeypatch.setattr(blocks, "build_block", watched)
+    monkeypatch.setattr(memory, "estimate", lambda task, n_blocks: memory.Estimate(50, 100))
+    for free, at_once in ((200, 1), (1000, 2)):
+        monkeypatch.setattr(memory, "available_bytes", lambda free=free: free)
+        stp.fit(data, "poisson", prior=1, workers=2)
+        assert max(most) == at_once
 
 
 def test_co_visitors_are_those_who_came_shortly_before_more_than_once():

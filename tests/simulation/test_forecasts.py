@@ -94,3 +94,10 @@ def test_past_weeks_win_where_every_week_is_the_same():
 def test_half_a_model_cannot_be_simulated():
     with pytest.raises(stp.InputError, match="both venues and times"):
         stp.forecast(stp.fit(invent(), "hawkes"))
+
+
+def test_nobody_has_pull_toward_a_venue_that_has_its_category_to_itself():
+    rows = [(f"u{i % 3}", 5.0 * i, "xyzyxzz"[i % 7]) for i in range(90)]
+    model = stp.fit(by_hand(rows, {"x": "gym", "y": "bar", "z": "bar"}))
+    assert stp.suggest_invitees(model, "x")["score"].max() == pytest.approx(0, abs=1e-5)
+    assert stp.suggest_invitees(model, "y")["score"].min() > 1e-3
