@@ -8,7 +8,7 @@ import stp_core as stp
 from dashboard.figures.interevent import histogram
 from dashboard.figures.sociality import spread_over_people
 from dashboard.words import claims, findings, verdicts
-from stp_core.analysis import overview
+from stp_core.analysis import interevent, overview
 from stp_core.analysis.pseudonyms import Pseudonyms
 
 
@@ -44,7 +44,7 @@ def test_the_last_week_ends_with_the_hour_of_the_last_checkin():
 
 
 def test_gaps_beyond_the_histogram_still_count_in_its_shares():
-    assert overview.gap_histogram(np.array([0.5, 1.5, 1.6, 99]), 2, 2)["share"].tolist() == [0.25, 0.5]
+    assert interevent.gap_histogram(np.array([0.5, 1.5, 1.6, 99]), 2, 2)["share"].tolist() == [0.25, 0.5]
 
 
 @pytest.mark.parametrize("mean_hours", [5, 24, 200])
@@ -52,15 +52,15 @@ def test_a_rhythm_is_found_only_where_there_is_one(mean_hours):
     rng = np.random.default_rng(0)
     steady = rng.exponential(mean_hours, 20_000)
     daily = np.append(steady, rng.normal(24, 1, 5000))
-    assert said(findings.rhythm(overview.periodicity(steady))).startswith("No clear daily rhythm")
-    assert said(findings.rhythm(overview.periodicity(daily))).startswith("A daily rhythm")
-    assert said(findings.rhythm(overview.periodicity(daily[-5:]))).startswith("Too few check-ins")
+    assert said(findings.rhythm(interevent.periodicity(steady))).startswith("No clear daily rhythm")
+    assert said(findings.rhythm(interevent.periodicity(daily))).startswith("A daily rhythm")
+    assert said(findings.rhythm(interevent.periodicity(daily[-5:]))).startswith("Too few check-ins")
 
 
 def test_a_model_is_simulated_for_a_bounded_time_however_long_its_data():
     days = pd.date_range("2020-01-01", periods=1000, freq="D")
     model = stp.fit(checkins(*((user, day, "x") for day in days for user in "abcde")), "poisson")
-    assert len(overview.simulated_gaps(model)) == pytest.approx(5 * 7 * overview.SIMULATED_WEEKS, rel=0.2)
+    assert len(interevent.simulated_gaps(model)) == pytest.approx(5 * 7 * interevent.SIMULATED_WEEKS, rel=0.2)
 
 
 def test_pictures_of_many_rows_stay_small():
@@ -69,7 +69,7 @@ def test_pictures_of_many_rows_stay_small():
     boxes = spread_over_people(shares, has_friends=True)
     assert boxes.data[0].median[0] == shares["own"].median()
     assert len(boxes.to_json()) < 10_000
-    assert len(histogram(overview.gap_histogram(rng.exponential(9, 1_000_000), 72), 24).to_json()) < 10_000
+    assert len(histogram(interevent.gap_histogram(rng.exponential(9, 1_000_000), 72), 24).to_json()) < 10_000
 
 
 def test_a_peak_is_named_only_if_it_stands_out():
