@@ -63,4 +63,4 @@ def pooled_shares(shares: pd.DataFrame, has_friends: bool, chosen_hours: float, 
     ]
     axis = {**SHARE_AXIS, "title": "Share of all check-ins", "range": [0, 1.001], "dtick": 0.25}
     windows = {"autorange": "reversed", "showgrid": False}
-    return figure(*bars, height=height, barmode="stack", bargap=0.35, xaxis=axis, yaxis=windows)
+    return figure(*bars, height=height, barmode="stack", bargap=0.35, xaxis=axis, yaxis=windows, margin_r=26)

@@ -74,7 +74,11 @@ def with_text_scale(picture: go.Figure, scale: float) -> go.Figure:
         return picture
     size = (picture.layout.font.size or _FONT_PIXELS) * scale
     titles = {f"{axis}_title_font_size": size - 1 for axis in ("xaxis", "yaxis")}
-    return go.Figure(picture).update_layout(font_size=size, **titles)
+    larger = go.Figure(picture).update_layout(font_size=size, **titles)
+    for label in larger.layout.annotations:
+        label.update(xshift=(label.xshift or 0) * scale, yshift=(label.yshift or 0) * scale)
+        label.font.size = label.font.size and label.font.size * scale
+    return larger
 
 
 def rgba(colour: str, opacity: float = 1.0) -> list[int]:

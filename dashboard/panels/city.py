@@ -46,7 +46,8 @@ def show_city() -> None:
     if week is None:
         return
     labels = [data.calendar.label(data.calendar.to_hours(time)) for time in week.totals.index]
-    key = state.kept("city hour", int(week.totals.to_numpy().argmax()), of="model")
+    steady = week.totals.rolling(3, center=True, min_periods=1).median()  # one lively run can make a lone spike
+    key = state.kept("city hour", int(week.totals.clip(upper=1.15 * steady).to_numpy().argmax()), of="model")
     hour = st.session_state[key]
     venues = week.visits[week.visits["time"] == week.totals.index[hour]]
     with headline:

@@ -57,7 +57,7 @@ def simulate_gaps() -> pd.DataFrame | None:
 
 
 def show_gaps(hours: np.ndarray, category: int) -> None:
-    ui.chart(picture(hours, category, BINS[span_hours]))
+    ui.chart(picture(hours, category, BINS[span_hours]).update_layout(height=330 if has_categories else 430))
     marks = figures.caption(period_hours, simulated is not None)
     outages = " Gaps that touch an outage are left out." * bool(data.outages)
     ui.note(

@@ -13,7 +13,7 @@ from dashboard.words import findings
 from dashboard.words.text import counted, person, venue_names
 from stp_core.simulation.forecast import MOST_HISTORY
 
-RUNS, MOST_GUESTS, HEIGHT = 40, 20, 310
+RUNS, MOST_GUESTS, HEIGHT = 40, 20, 340
 SUGGESTED, OWN_CHOICE = "Suggested", "My choice"
 
 data, model = state.need_data(), analyses.need_forecaster()

@@ -3,7 +3,7 @@
 A sentence is a template followed by its values, as `ui.answer` takes them. Text from the data is only ever a value.
 """
 
-from math import isinf
+from math import hypot, isinf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -161,7 +161,8 @@ def invitation_effect(effects: pd.DataFrame, n_invited: int) -> Sentence:
     rivals: dict[str, list[str]] = {}
     for group, whom in {"random": "people picked at random", "most active": "the most active"}.items():
         rival = by_group.loc[group]
-        ahead, behind = chosen["low"] > rival["high"], chosen["high"] < rival["low"]
+        lead, margin = chosen["extra"] - rival["extra"], hypot(*(row["high"] - row["extra"] for row in (chosen, rival)))
+        ahead, behind = lead > margin, lead < -margin
         relation = "more than" if ahead else "fewer than" if behind else "not clearly different from"
         rivals.setdefault(relation, []).append(f"{whom} ({rival['extra']:.1f})")
     compared = ", but ".join(f"{relation} {' or '.join(groups)}" for relation, groups in rivals.items())
