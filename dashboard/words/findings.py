@@ -129,10 +129,10 @@ def week_ahead(name: str, by_hour: pd.DataFrame) -> Sentence:
         peak = times.iloc[smoothed.argmax()]
         when = f"{peak:%A} around {peak:%H:%M}" if dated else f"{smoothed.argmax() / 24:.1f} days into it"
         return opening + ", and should be busiest {}.", name, visits, when
-    by_clock = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M") if dated else np.arange(len(times)) % 24).sum()
+    by_clock = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M") if dated else times.astype(int) % 24).sum()
     if total >= _FEWEST_FOR_A_PEAK and by_clock.max() >= 1.5 * by_clock.mean():
         clock = by_clock.idxmax()
-        when = f"around {clock}" if dated else f"{counted(clock, 'hour')} into each day"
+        when = f"around {clock}" if dated else f"in hour {clock} of the day"
         return opening + ", most of all {}.", name, visits, when
     return opening + ", with no hour that stands out.", name, visits
 

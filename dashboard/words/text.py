@@ -12,7 +12,7 @@ _BARE_ID = re.compile(r"\d[\d_.-]*|[0-9a-f-]{16,}")
 
 def shortened(text: object, most: int = 40) -> str:
     line = " ".join(str(text).split())
-    return line if len(line) <= most else line[: most - 1].rstrip() + "…"
+    return line if len(line) <= most else line[: most - 1].rstrip(" …") + "…"
 
 
 def for_plotly(text: object, most: int = 80) -> str:
@@ -70,7 +70,7 @@ def venue_names(venues: "pd.DataFrame") -> list[str]:
     def named(venue: str, name: str, category: str) -> str:
         if name or not _BARE_ID.fullmatch(venue):
             return shortened(name or venue)
-        kind = shortened(category, 24) if category and not _BARE_ID.fullmatch(category) else "Venue"
+        kind = shortened(category, 18) if category and not _BARE_ID.fullmatch(category) else "Venue"
         return f"{kind} {shortened(venue, 10)}"
 
     ids = venues["venue"] if "venue" in venues.columns else venues.index
