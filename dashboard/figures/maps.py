@@ -21,6 +21,7 @@ from dashboard.figures.theme import INK, MUTED, rgba
 from dashboard.words.text import for_deck
 
 MOST_BACKDROP_VENUES = 8000
+HANDFUL = 30  # so few venues are framed whole
 _EQUATOR_KM = 40_075
 _WORLD_PIXELS = 512  # at zoom 0
 _CLOSEST_ZOOM = 15.5

@@ -9,7 +9,7 @@ from dashboard.figures.theme import BLUE, MUTED, RAMP, figure
 from dashboard.words.text import counted, venue_names
 from stp_core.checkins import KM_PER_DEGREE
 
-_LABELLED_VENUES, _HANDFUL, _CROWDED = 4, 30, 500
+_LABELLED_VENUES, _CROWDED = 4, 500
 
 
 def week_heatmap(by_hour: pd.DataFrame, dated: bool, height: int = 300) -> go.Figure:
@@ -42,7 +42,7 @@ def _radius_pixels(checkins: pd.Series) -> pd.Series:
 
 def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:
     # A big city's centre, most of a town, or all of a handful.
-    share = 0.4 if len(popular) >= _CROWDED else 0.7 if len(popular) > _HANDFUL else 0.95
+    share = 0.4 if len(popular) >= _CROWDED else 0.7 if len(popular) > maps.HANDFUL else 0.95
     return maps.frame_around(popular, popular["checkins"], share=share, width=460, height=height)
 
 

@@ -33,9 +33,8 @@ def simulate_week(model: Model, job: Job) -> CityWeek:
     visits = forecast.city().sort_values("expected", ascending=False, kind="stable").join(model.data.venues, on="venue")
     totals = visits.groupby("time")["expected"].sum().reindex(forecast.times, fill_value=0.0)
     placed = maps.placed(visits)
-    frame = (
-        maps.frame_around(placed, placed["expected"], share=0.6, height=figures.CITY_HEIGHT) if len(placed) else None
-    )
+    share = 0.6 if len(model.data.venues) > maps.HANDFUL else 0.95
+    frame = maps.frame_around(placed, placed["expected"], share, height=figures.CITY_HEIGHT) if len(placed) else None
     return CityWeek(visits, totals, frame, len(forecast.users), forecast.is_sample)
 
 

@@ -63,8 +63,10 @@ def choose_links() -> tuple[pd.DataFrame, str | None]:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         with st.container(width=screen.for_text(220)):
             user = pick_user_or_nobody("network user", "Whose circle", "Everyone", on_change=select)
+        # Co-visitors are chosen for having been at the same places, so their links tangle sooner than friends'.
+        usual = 100 if model.settings["sources"] == "friends" else 60
         most = st.select_slider(
-            "Links to draw", LINK_COUNTS, key=state.kept("network links", 100), width=screen.for_text(220)
+            "Links to draw", LINK_COUNTS, key=state.kept("network links", usual), width=screen.for_text(220)
         )
         key = state.kept("network supported", False)
         only_supported = st.toggle("Well supported only", key=key, disabled=not tested) and tested

@@ -14,6 +14,7 @@ from dashboard.words.text import counted, person, venue_names
 from stp_core.simulation.forecast import MOST_HISTORY
 
 RUNS, MOST_GUESTS, HEIGHT = 40, 20, 340
+LEAST_PULL = 0.005
 SUGGESTED, OWN_CHOICE = "Suggested", "My choice"
 
 data, model = state.need_data(), analyses.need_forecaster()
@@ -67,6 +68,9 @@ def show_effects(effects: pd.DataFrame) -> None:
 
 def show_suggested(shown: pd.DataFrame) -> None:
     st.subheader("Suggested guests")
+    if shown["score"].max() < LEAST_PULL:
+        ui.paragraph("Nobody's visit would draw people here from other places of its kind, so any guests are as good.")
+        return
     height = max(HEIGHT, 22 * len(shown) + 70)
     ui.chart(figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height))
 

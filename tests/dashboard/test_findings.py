@@ -79,8 +79,8 @@ def test_a_peak_is_named_only_if_it_stands_out():
     assert said(findings.week_ahead("X", flat)).endswith("busiest Tuesday around 19:00.")
     flat.loc[19::24, "expected"] = [8, 9, 8, 8, 8, 8, 8]
     assert said(findings.week_ahead("X", flat)).endswith("most of all around 19:00.")
-    undated = flat.assign(time=np.arange(168.0))
-    assert said(findings.week_ahead("X", undated)).endswith("most of all 19 hours into each day.")
+    undated = flat.assign(time=26 + np.arange(168.0))  # days are counted from hour 0, as on the Overview
+    assert said(findings.week_ahead("X", undated)).endswith("most of all in hour 21 of the day.")
 
 
 def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
