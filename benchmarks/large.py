@@ -102,8 +102,8 @@ def _fit(path: Path, model: str, workers: int) -> dict[str, float]:
 
 def measure() -> list[dict[str, Any]]:
     sizes, rows = {"a tenth": (0.1, False), "whole": (1.0, False), "with extremes": (1.0, True)}, []
-    # The small fit runs on both sides of the large ones, since a shared machine's speed drifts.
-    runs = [("a tenth", 2), ("whole", 2), ("a tenth", 2), ("whole", 1), ("a tenth", 2), ("with extremes", 2)]
+    # Those to be compared take turns, since a shared machine's speed drifts.
+    runs = [("a tenth", 2), ("whole", 2), ("a tenth", 2), ("whole", 1)] * 3 + [("with extremes", 2)]
     with tempfile.TemporaryDirectory() as scratch:
         for case, size in sizes.items():
             Path(scratch, case).write_bytes(pickle.dumps(gowalla_shaped(*size)))
@@ -111,4 +111,6 @@ def measure() -> list[dict[str, Any]]:
             with multiprocessing.get_context("spawn").Pool(1) as fresh:
                 measured = fresh.apply(_fit, (Path(scratch, case), model, workers))
             rows.append({"data": case, "model": model, "threads": workers} | measured)
-    return rows
+    by_case = pd.DataFrame(rows).groupby(["data", "model", "threads"], sort=False)
+    spread = by_case["seconds"].agg(runs="size", quickest="min", slowest="max")
+    return by_case.median().join(spread).reset_index().to_dict("records")

@@ -2,16 +2,16 @@
 
 import os
 import shutil
-import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import pandas as pd
 from playwright.sync_api import Browser, Locator, sync_playwright
 
 from benchmarks.large import gowalla_shaped
@@ -22,6 +22,7 @@ from tests.dashboard import driving
 from tests.dashboard.driving import Server, Tab
 
 Rows = Iterator[tuple[str, str, float]]
+_IDLE = '[data-test-script-state="notRunning"]'
 
 
 def _click_until(tab: Tab, target: Locator, condition: str, argument: str) -> float:
@@ -34,9 +35,14 @@ def _click_until(tab: Tab, target: Locator, condition: str, argument: str) -> fl
     return time.perf_counter() - started
 
 
-def _until_answered(tab: Tab, target: Locator) -> float:
-    changed = "before => (document.querySelector('.stp-answer')?.innerText ?? before) != before"
-    return _click_until(tab, target, changed, tab.answer.inner_text())
+def _until_redrawn(tab: Tab, target: Locator) -> dict[str, float]:
+    """On Map, until the sentence at the top is new; on any page, until all of it is drawn again."""
+    on_map = tab.page.url.split("?")[0].endswith("/map")
+    part = ".stp-answer" if on_map else "[data-testid=stMain]"
+    changed = f"before => (document.querySelector('{part}')?.innerText ?? before) != before"
+    first = _click_until(tab, target, changed, tab.page.locator(part).first.inner_text())
+    rest, _ = timed(partial(tab.page.wait_for_function, "part => document.querySelector(part)", arg=_IDLE, polling=20))
+    return ({"the answer": first} if on_map else {}) | {"the whole page": first + rest}
 
 
 def _first_start(browser: Browser, folder: Path) -> Rows:
@@ -55,26 +61,31 @@ def _first_start(browser: Browser, folder: Path) -> Rows:
         tab.context.close()
 
 
-def _map_changes(tab: Tab, data: str) -> Rows:
-    def choose_person(position: int) -> float:
+def _changes(tab: Tab, data: str, pages: Collection[str]) -> Rows:
+    def choose(label: str, position: int) -> dict[str, float]:
         tab.settle()
-        tab.main.get_by_role("combobox", name="Person").click()
-        option = tab.page.get_by_role("option").nth(position)
-        return _until_answered(tab, option)
+        tab.main.get_by_role("combobox", name=label).click()
+        return _until_redrawn(tab, tab.page.get_by_role("option").nth(position))
 
-    def click(target: Locator, _: int) -> float:
+    def click(target: Locator, _: int) -> dict[str, float]:
         tab.settle()
-        return _until_answered(tab, target)
+        return _until_redrawn(tab, target)
 
     changes = {
-        "another time": partial(click, tab.button("Previous")),
-        "new places only": partial(click, tab.main.get_by_text("New to them")),
-        "another person": choose_person,
+        ("map", "another time"): partial(click, tab.button("Previous")),
+        ("map", "new places only"): partial(click, tab.main.get_by_text("New to them", exact=True)),
+        ("map", "another person"): partial(choose, "Person"),
+        ("venues", "another venue"): partial(choose, "Venue"),
+        ("network", "well supported only"): partial(click, tab.main.get_by_text("Well supported only")),
+        ("network", "another person"): partial(choose, "Whose circle"),
+        ("interevent", "another person"): partial(choose, "Person"),
     }
-    for what, change in changes.items():
-        seconds = [change(turn) for turn in range(1, 7)]
-        yield data, f"Map, {what} (median of 6)", statistics.median(seconds)
-        yield data, f"Map, {what} (slowest)", max(seconds)
+    for (page, what), change in changes.items():
+        if page in pages:
+            tab.go(page)
+            for until, seconds in pd.DataFrame([change(turn) for turn in range(1, 7)]).items():
+                yield data, f"{page}, {what}: {until} (median of 6)", seconds.median()
+                yield data, f"{page}, {what}: {until} (slowest)", seconds.max()
 
 
 def _open(tab: Tab, page: str) -> None:
@@ -89,7 +100,7 @@ def _gowalla_nyc(browser: Browser, folder: Path) -> Rows:
         tab.wait_for_model()
         for page in ("venues", "what_if", "network", "map"):
             yield "Gowalla NYC", f"opening {page}, with its background work", timed(partial(_open, tab, page))[0]
-        yield from _map_changes(tab, "Gowalla NYC")
+        yield from _changes(tab, "Gowalla NYC", ("map", "venues", "network", "interevent"))
         tab.context.close()
 
 
@@ -101,10 +112,10 @@ def _large(browser: Browser, folder: Path) -> Rows:
         for page in ("overview", "data", "sociality", "interevent", "fit"):
             yield "large", f"opening {page}, with its background work", timed(partial(_open, tab, page))[0]
         tab.button("Fit").click()
-        tab.wait_for_model()
+        yield "large", "fitting routine", timed(tab.wait_for_model)[0]
         for page in ("network", "venues", "what_if", "export", "map"):
             yield "large", f"opening {page}, with its background work", timed(partial(_open, tab, page))[0]
-        yield from _map_changes(tab, "large")
+        yield from _changes(tab, "large", ("map",))
         tab.context.close()
 
 
