@@ -19,7 +19,6 @@ from stp_core.models.model import Model
 from stp_core.models.recipes import RECIPES
 from stp_core.models.tables import PAPER_MODELS
 
-FEW_CHECKINS = 200
 HALVES = {"where": "Where people go", "when": "When they go"}
 NUMBERS = {
     "period_hours": "Check-ins tend to repeat after this long.",
@@ -182,8 +181,7 @@ def show_recovery(model: Model, fitted: ParameterSet, truth: ParameterSet) -> No
 
 def show_model(model: Model) -> None:
     show_causes(model)
-    few = f"With only {counted(len(data), 'check-in')}, these shares are little more than guesses."
-    ui.notes("Point at a bar for what it means.", glossary.friends_note(model), few * (len(data) < FEW_CHECKINS))
+    ui.notes("Point at a bar for what it means.", glossary.friends_note(model), glossary.little_data_note(model))
     show_curves(model)
     fitted = state.background("Listing the parameters", lambda job: ParameterSet.of(model))
     parameters = fitted and state.remember("by parameter", lambda: by_parameter(fitted.values.reset_index()))

@@ -9,7 +9,7 @@ from dashboard.figures import venues as figures
 from dashboard.figures.theme import MODEL_COLOURS
 from dashboard.jobs import Job
 from dashboard.panels import pickers
-from dashboard.words import findings
+from dashboard.words import findings, glossary
 from dashboard.words.text import counted, venue_names
 from stp_core.analysis.forecast_check import PAST_WEEKS
 from stp_core.analysis.overview import last_week_at
@@ -33,7 +33,8 @@ def show_popular(chosen: str | None) -> None:
 def show_forecast(forecast: stp.Forecast) -> None:
     ahead, past = forecast.venue(venue), last_week_at(data, venue)
     with headline:
-        ui.answer(*findings.week_ahead(venue_names(data.venues.loc[[venue]])[0], ahead))
+        expected = findings.week_ahead(venue_names(data.venues.loc[[venue]])[0], ahead)
+        ui.answer(*findings.joined(expected, (glossary.little_data_note(model),)))
     ui.chart(figures.week_ahead(ahead, past, MODEL_COLOURS[model.name]))
     ui.note(
         f"The data's last week had {counted(past['visits'].sum(), 'visit')}. The week after it was simulated "

@@ -9,7 +9,7 @@ from dashboard import analyses, state, ui
 from dashboard.figures import venues as figures
 from dashboard.jobs import Job
 from dashboard.panels import pickers
-from dashboard.words import findings
+from dashboard.words import findings, glossary
 from dashboard.words.text import counted, person, venue_names
 from stp_core.simulation.forecast import MOST_HISTORY
 
@@ -112,7 +112,8 @@ with left:
         show_effects(effects)
 with headline:
     if effects is not None:
-        ui.answer(*findings.invitation_effect(effects, len(guests)))
+        effect = findings.invitation_effect(effects, len(guests))
+        ui.answer(*findings.joined(effect, (glossary.little_data_note(model),)))
     elif source == OWN_CHOICE and not guests:
         ui.answer("Choose the people to invite, to see how many more visits would follow theirs.")
     elif suggested is not None:

@@ -1,7 +1,10 @@
-"""Plain names for the model's settings, and what each cause stands for."""
+"""Plain names for the model's settings, what each cause stands for, and caveats that pages share."""
 
+from dashboard.words.text import counted
 from stp_core.models import causes
 from stp_core.models.model import Model
+
+_FEW_CHECKINS = 200
 
 SETTINGS = {
     "period_hours": "Rhythm's period (τ), hours",
@@ -33,3 +36,8 @@ CAUSES = {
 def friends_note(model: Model) -> str:
     without_list = model.settings.get("sources") in ("co-visitors", "all")
     return "No friends list was used, so “Friends” are others who were there earlier." * without_list
+
+
+def little_data_note(model: Model) -> str:
+    n = len(model.data)
+    return f"With only {counted(n, 'check-in')}, these figures are little more than guesses." * (n < _FEW_CHECKINS)

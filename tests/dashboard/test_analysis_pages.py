@@ -89,6 +89,13 @@ def test_one_checkin_is_not_stretched_into_a_forecast(page):
     assert "No check-ins are left to train on" in page.go("evaluation").text
 
 
+def test_simulations_from_a_few_checkins_are_called_guesses(page):
+    assert "little more than guesses" not in page.go("venues").text
+    page.space.load(lambda: dataset(town(18)))
+    for name in ("fit", "venues", "what_if"):
+        assert "With only 18 check-ins" in page.go(name).text, name
+
+
 def test_people_can_be_invited_by_choice(page):
     assert "these 5 people" in page.go("what_if").text
     assert page.text.count("not proof of cause") == 1
