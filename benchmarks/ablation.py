@@ -10,7 +10,7 @@ from benchmarks.public_data import SETS, read_public
 from stp_core.analysis import held_out, metrics
 from stp_core.engine.cues import Match, Whose
 from stp_core.engine.em import Problem
-from stp_core.engine.pools import open_pool
+from stp_core.engine.pools import THREADS
 from stp_core.models import causes, routine
 from stp_core.models.fitting import Training
 from stp_core.models.parameters import Parameters, Part
@@ -68,7 +68,7 @@ def measure() -> list[dict[str, Any]]:
         ):
             for label, change in changes.items():
                 half = training.usable(change(whole))
-                with open_pool() as pool:
+                with THREADS.pool() as pool:
                     weights, _ = Problem(training.task(half), pool).solve(settings.tolerance, settings.max_iterations)
                 parts = {"where": None, "when": None, kind: Part(half, weights)}
                 predictor = Predictor(
@@ -80,6 +80,6 @@ def measure() -> list[dict[str, Any]]:
                     hits = metrics.accuracy_at(ranks["above"].to_numpy(), ranks["tied"].to_numpy(), np.array([1]))
                     row[name] = f"{hits.mean():.3f} ({np.log(ranks['probability']).mean():.2f})"
                 else:
-                    scores = held_out.likelihood(predictor, half, predictor.when.weights, validation.start_hours)
+                    scores = held_out.likelihood(predictor, "when", validation.start_hours)
                     row[name] = f"({scores.per_checkin:.3f})"
     return list(rows.values())

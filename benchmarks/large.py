@@ -20,6 +20,7 @@ from stp_core.calendar import Calendar
 from stp_core.engine import memory
 from stp_core.engine.blocks import split_users
 from stp_core.models.fitting import Training
+from stp_core.models.model import as_fitted
 from stp_core.models.settings import Settings
 
 CHECKINS, USERS, VENUES, FRIENDSHIPS, DAYS = 6_400_000, 107_000, 1_300_000, 950_000, 620
@@ -89,7 +90,7 @@ def _fit(path: Path, model: str, workers: int) -> dict[str, float]:
     threading.Thread(target=watch, daemon=True).start()
     seconds, fitted = timed(partial(stp.fit, data, model, workers=workers))
     peak_bytes, training = peak[0], Training(data, Settings())
-    tasks = [training.task(part.half) for part in fitted._parameters.parts.values()]
+    tasks = [training.task(part.half) for part in as_fitted(fitted).parameters.parts.values()]
     estimates = [memory.estimate(task, len(split_users(task))) for task in tasks]
     return {
         "seconds": seconds,

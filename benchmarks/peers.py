@@ -12,6 +12,7 @@ import stp_core as stp
 from benchmarks.public_data import read_public
 from benchmarks.timing import timed
 from stp_core.calendar import Calendar
+from stp_core.models.model import as_fitted
 from stp_core.simulation.sampling import Future
 
 _ROUNDS = 9
@@ -106,7 +107,8 @@ def measure() -> list[dict[str, Any]]:
         theirs, _ = timed(partial(_tick_simulation, *_ours(model), 5000.0), repeats=3)
         nothing_yet = simulated.select(slice(0))
         ours, _ = timed(
-            lambda: Future(model._new_predictor(nothing_yet), 0.0, 5000.0, np.arange(64)).draw_times(1), repeats=3
+            lambda: Future(as_fitted(model).new_predictor(nothing_yet), 0.0, 5000.0, np.arange(64)).draw_times(1),
+            repeats=3,
         )
     task = "simulating that fit again"
     return rows + [

@@ -9,7 +9,7 @@ from dashboard import screen, state, ui
 from dashboard.navigation import PAGES
 from dashboard.words.text import as_html, counted, shortened
 from dashboard.workspace import Workspace
-from stp_core.errors import InputError
+from stp_core.errors import InputError, warnings_to
 
 HERE = Path(__file__).parent
 
@@ -52,7 +52,7 @@ def show_sidebar(space: Workspace) -> None:
     space.basemap = st.toggle(
         "Street map",
         key="basemap",
-        help="The basemap's tiles come from Carto, over the internet. With it off, nothing leaves this machine.",
+        help="Its tiles come from a map server, usually over the internet. With it off, nothing leaves this machine.",
     )
 
 
@@ -73,8 +73,10 @@ with st.sidebar:
 st.title(page.question, anchor=False)
 
 if space.shown:
+    doubts = st.container(key="doubts", gap="xsmall")
     try:
-        script.run()
+        with warnings_to(lambda doubt: ui.warning(doubt, doubts)):
+            script.run()
     except InputError as error:
         ui.problem(error)
 elif space.loading and space.loading.state in ("failed", "cancelled"):

@@ -1,5 +1,6 @@
 """The `stp` entry point: the core's commands, and those that need the dashboard."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,8 @@ import typer
 from stp_core.cli import app, run
 from stp_core.cli.data import columns_by_role, takes_data
 from stp_core.cli.models import progress_bar
+from stp_core.errors import InputError
+from stp_core.writing import check_target
 
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins
@@ -23,6 +26,10 @@ def dashboard(
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
     no_basemap: Annotated[bool, typer.Option("--no-basemap", help="Start with the street map switched off.")] = False,
+    basemap: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="The street map's style (MapLibre JSON); OpenFreeMap's by default."),
+    ] = None,
 ) -> None:
     """Serve the dashboard on 127.0.0.1. Without DATA it opens on a simulated city."""
     from dashboard.datasets import Reading, from_files
@@ -42,7 +49,11 @@ def dashboard(
             merge_repeats=given["merge_repeats"],
         )
         LAUNCH.dataset = from_files(reading, data)
-    LAUNCH.basemap = not no_basemap
+    if basemap is not None and not re.fullmatch(r"https?://[^\s/]+/\S*", basemap):
+        raise InputError(f"--basemap is {basemap!r}. Give the http or https address of a MapLibre style.")
+    if basemap and "{z}" in basemap:
+        raise InputError("--basemap is a pattern of tiles. Give the address of a style: a JSON file that names them.")
+    LAUNCH.basemap, LAUNCH.basemap_style = not no_basemap, basemap or LAUNCH.basemap_style
     serve(port, open_browser=not no_browser)
 
 
@@ -59,6 +70,7 @@ def report(
     """Write one page that opens offline: findings, figures, the test against baselines, settings and caveats."""
     from dashboard.report.build import write_report
 
+    check_target(out)
     with progress_bar() as show:
         write_report(data, out, Path(context.params["data"]).resolve().name, model, test_days, pseudonyms, show)
     typer.echo(f"Wrote the report to {out}.", err=True)

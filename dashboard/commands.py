@@ -1,6 +1,8 @@
 """The command lines that repeat what was done in the dashboard."""
 
+import re
 import shlex
+import sys
 from dataclasses import asdict
 from typing import Any
 
@@ -28,4 +30,19 @@ def repeat_fit(dataset: Dataset, model: Model) -> list[str]:
         if name not in model.tuned and (always or value != defaults.get(name)):
             flag = name.replace("_", "-")
             fit += [f"--{flag}" if value else f"--no-{flag}"] if isinstance(value, bool) else [f"--{flag}", str(value)]
-    return [shlex.join(["stp", *words]) for words in (*commands, [*fit, "--out", "model.stp"])]
+    return [command_line(["stp", *words]) for words in (*commands, [*fit, "--out", "model.stp"])]
+
+
+def command_line(words: list[str], platform: str | None = None) -> str:
+    """For this machine's shell. On Windows that is PowerShell, and cmd too wherever one quoting suits both."""
+    if (platform or sys.platform) != "win32":
+        return shlex.join(words)
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"--[a-z-]+|\w[\w.:=/\\+-]*", word):
+            return word
+        if word and not re.search(r'["“”„$`%!]|\\$', word):
+            return f'"{word}"'
+        return "'" + re.sub("['‘’‚‛]", lambda quote: 2 * quote[0], word) + "'"
+
+    return " ".join(map(quoted, words))

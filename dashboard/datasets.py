@@ -1,6 +1,7 @@
 """Where a workspace's data comes from: the sample, files, a simulation or a saved model."""
 
 import io
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -64,7 +65,7 @@ class Reading:
 
     def arguments(self) -> tuple[str, ...]:
         """The same on the command line."""
-        words = [str(self.checkins)]
+        words = [re.sub("^-", "./-", str(self.checkins))]
         for flag, value in {"--friends": self.friends, "--venues": self.venues, "--timezone": self.timezone}.items():
             words += [flag, str(value)] if value else []
         for role, name in self.columns.items():

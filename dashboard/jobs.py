@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Generic, Literal, TypeVar
 
-from stp_core.errors import InputError
+from stp_core.errors import InputError, warnings_to
 
 Result = TypeVar("Result")
 
@@ -26,6 +26,7 @@ class Job(Generic[Result]):
         self.state: Literal["running", "done", "failed", "cancelled"] = "running"
         self.share, self.label, self.problem = 0.0, "", ""
         self.steps: list[Any] = []  # for a live picture of the work
+        self.warnings: list[str] = []
         self.result: Result | None = None
         self._started = time.monotonic()
         self._lock, self._ended = threading.Lock(), threading.Event()
@@ -62,7 +63,8 @@ class Job(Generic[Result]):
 
     def _run(self, work: "Callable[[Job], Result]", then: Callable[[Result], object] | None) -> None:
         try:
-            result = work(self)
+            with warnings_to(self.warnings.append):
+                result = work(self)
             with self._lock:
                 if self.running:
                     if then:

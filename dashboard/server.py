@@ -24,6 +24,8 @@ def serve(port: int | None, open_browser: bool) -> None:
     sections = tomllib.loads((shipped(".streamlit") / "config.toml").read_text(encoding="utf-8"))
     sections["server"] |= {"port": port, "headless": not open_browser, "maxUploadSize": MAX_UPLOAD_MB}
     flags = [f"--{section}.{name}={value}" for section, options in sections.items() for name, value in options.items()]
+    # A web page elsewhere could otherwise point a name of its own at this machine, and read the data.
+    flags += [f"--server.allowedHosts={host}" for host in (ADDRESS, "localhost", "::1")]
     # numba compiles in Python, holding the interpreter's lock. Shorter turns keep pages answering meanwhile.
     sys.setswitchinterval(0.0005)
     # A progress bar's last poll often arrives after its page has moved on. That is no fault, so it is not logged.

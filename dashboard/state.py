@@ -10,6 +10,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from dashboard import ui
 from dashboard.jobs import Job
 from dashboard.workspace import WORKSPACES, InUse, Results, Workspace
+from stp_core.errors import collecting_warnings, warn
 
 if TYPE_CHECKING:
     from stp_core import Checkins, Model
@@ -71,7 +72,15 @@ def need_model(*abilities: Literal["venues", "times", "influence"]) -> "Model":
     if model is None or lacks:
         _offer_fit(space, model, lacks)
         st.stop()
+    warn_about(model)
     return model
+
+
+def warn_about(model: "Model") -> None:
+    from stp_core.models.model import as_fitted  # kept off the way to the first screen
+
+    for doubt in as_fitted(model).doubts():
+        warn(doubt)
 
 
 def _offer_fit(space: Workspace, model: "Model | None", lacks: list[str]) -> None:
@@ -120,6 +129,8 @@ def background(
         job.wait(_QUICK_JOB_SECONDS)
     state = job.state if job else None
     if job and state == "done":
+        for doubt in job.warnings:
+            warn(doubt)
         return job.result
     if job and state == "running":
         show_progress(job, title, title)
@@ -134,7 +145,15 @@ def background(
 
 def remember(key: Hashable, compute: Callable[[], Result], *, of: Owner = "model") -> Result:
     """For work too quick for a job and too slow to repeat at every click. Do not change what it returns."""
-    return _results(of).remember(key, compute)
+
+    def with_warnings() -> tuple[Result, list[str]]:
+        with collecting_warnings() as doubts:
+            return compute(), doubts
+
+    result, doubts = _results(of).remember(key, with_warnings)
+    for doubt in doubts:
+        warn(doubt)
+    return result
 
 
 def kept(name: str, default: Any, *, of: Owner = "data") -> str:

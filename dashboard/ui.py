@@ -7,6 +7,7 @@ import streamlit as st
 
 from dashboard import screen
 from dashboard.words.text import as_html
+from dashboard.workspace import LAUNCH
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,11 @@ def notes(*sentences: str) -> None:
 def problem(message: object) -> None:
     """An error, which may quote a file."""
     st.html(f'<p class="stp-problem" role="alert">{as_html("{}", message)}</p>')
+
+
+def warning(message: str, place: Any) -> None:
+    """A reason to doubt the page's answer, which may quote the data."""
+    place.html(f'<p class="stp-warning" role="status">{as_html("{}", message)}</p>')
 
 
 def heading(template: str, *values: object) -> None:
@@ -82,7 +88,7 @@ def chart(figure: "go.Figure", key: str | None = None, on_click: Callable[[Any],
 
 
 def deck(picture: "Map", basemap: bool) -> None:
-    drawn = picture.deck(basemap, screen.picture_scale(), screen.text_scale())
+    drawn = picture.deck(LAUNCH.basemap_style if basemap else None, screen.picture_scale(), screen.text_scale())
     st.pydeck_chart(drawn, height=screen.for_picture(picture.frame.height))
 
 
@@ -92,6 +98,6 @@ def download(label: str, file_name: str, make: Callable[[], bytes], **look: Any)
 
 
 def download_csv(label: str, file_name: str, table: "pd.DataFrame", **look: Any) -> None:
-    from stp_core.writing import csv_bytes  # pandas is kept off the way to the first screen
+    from stp_core.spreadsheets import csv_bytes  # pandas is kept off the way to the first screen
 
     download(label, file_name, lambda: csv_bytes(table), **look)

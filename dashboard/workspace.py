@@ -15,6 +15,7 @@ from dashboard.jobs import Job
 if TYPE_CHECKING:
     from stp_core import FitStep, Model
 
+OPEN_BASEMAP = "https://tiles.openfreemap.org/styles/positron"  # needs no key, and carries its own attribution
 MAX_WORKSPACES = 8
 MAX_RESULTS = 48
 MAX_JOBS_A_NAME = 8
@@ -74,6 +75,7 @@ class Launch:
 
     dataset: Dataset | None = None
     basemap: bool = True
+    basemap_style: str = OPEN_BASEMAP
 
 
 LAUNCH = Launch()

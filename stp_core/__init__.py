@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stp_core.analysis.sociality import sociality as sociality
     from stp_core.checkins import Checkins as Checkins
     from stp_core.errors import InputError as InputError
+    from stp_core.errors import StpWarning as StpWarning
     from stp_core.models.fitting import FitStep as FitStep
     from stp_core.models.fitting import fit as fit
     from stp_core.models.model import Model as Model
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Checkins": "checkins",
     "InputError": "errors",
+    "StpWarning": "errors",
     "FitStep": "models.fitting",
     "fit": "models.fitting",
     "Model": "models.model",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stp_core.arguments import in_hours
 from stp_core.errors import InputError
 
 MICROSECONDS_PER_HOUR = 3.6e9
@@ -30,6 +31,10 @@ def localize(readings: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
     instants = times.tz_convert(None).to_numpy(copy=True)
     instants[skipped] = on_old_clock
     return pd.DatetimeIndex(instants).tz_localize(UTC).tz_convert(zone)
+
+
+def _plain_hours(when: Any) -> float:
+    return np.nan if isinstance(when, np.datetime64) else float(in_hours(when))
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Calendar:
     def to_hours(self, when: Any) -> float:
         """An asked time in hours. With no zone of its own it is in the main zone."""
         try:
-            hours = self._date_to_hours(when) if self.dated else float(when)
+            hours = self._date_to_hours(when) if self.dated else _plain_hours(when)
         except (ValueError, TypeError, OverflowError):
             hours = np.nan
         if not np.isfinite(hours):
@@ -80,18 +85,24 @@ class Calendar:
             raise InputError(f"Cannot read the time {when!r}. Give {wanted}.")
         return hours
 
+    def all_to_hours(self, times: pd.Series) -> np.ndarray:
+        if self.dated and times.dtype.kind == "M" and not times.hasnans:
+            return self._dates_to_hours(pd.DatetimeIndex(times))
+        return np.array([self.to_hours(time) for time in times], dtype=float)
+
     def _date_to_hours(self, when: Any) -> float:
         # A bare number would be read as nanoseconds, and 01/02/2015 by guessing.
         if isinstance(when, Real) or (isinstance(when, str) and not when.strip()[:4].isdigit()):
             return np.nan
         times = pd.DatetimeIndex([pd.Timestamp(when)])
-        if times.hasnans:
-            return np.nan
+        return np.nan if times.hasnans else float(self._dates_to_hours(times)[0])
+
+    def _dates_to_hours(self, times: pd.DatetimeIndex) -> np.ndarray:
         if times.tz is None:
             times = localize(times, self.zone)
         elif not self.absolute:
             times = times.tz_localize(None)
-        return float(hours_since_1970(times)[0])
+        return hours_since_1970(times)
 
     def label(self, hours: float) -> str:
         """A time as people would say it."""

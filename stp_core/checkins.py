@@ -1,19 +1,27 @@
 """The immutable data set: who was where and when."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from numbers import Real
+from pathlib import Path
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from stp_core.arguments import Length, check_number, in_hours
 from stp_core.calendar import Calendar
 from stp_core.errors import InputError
 
 KM_PER_DEGREE = 111.2
 VENUE_COLUMNS = {"name": "", "category": "", "latitude": np.nan, "longitude": np.nan}
+DATES_ALONE = (
+    "The data has dates but no times of day, so hours mean nothing here: trust waits and rates only in whole days."
+)
 
 Outages = tuple[tuple[float, float], ...]
+SomeCheckins = TypeVar("SomeCheckins", bound="Checkins")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +52,8 @@ class Checkins:
         What was assumed, mended or dropped in reading.
     dropped : DataFrame
         The rows left out in reading, with the reason.
+    files : tuple of Path
+        What it was read from. No output may replace these.
     """
 
     hours: np.ndarray
@@ -62,6 +72,7 @@ class Checkins:
     defaults: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     dropped: pd.DataFrame = field(default_factory=pd.DataFrame)
+    files: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
         for column in (self.hours, self.user, self.venue, self.offset_hours):
@@ -96,6 +107,9 @@ class Checkins:
             **{"start_hours": float(hours.min()), "end_hours": float(hours.max()), **fields},
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # without what is cached
+
     def __len__(self) -> int:
         return len(self.hours)
 
@@ -125,6 +139,13 @@ class Checkins:
         return bool(self.venues["latitude"].notna().any())
 
     @cached_property
+    def has_dates_alone(self) -> bool:
+        """Every check-in is at one time of day, on the local clock or in UTC, as when a file holds only dates."""
+        if not self.calendar.dated or len(self) < 2 or self.hours[0] == self.hours[-1]:
+            return False
+        return any(np.ptp(np.rint(60 * clock) % 1440) == 0 for clock in (self.hours + self.offset_hours, self.hours))
+
+    @cached_property
     def venue_labels(self) -> pd.Series:
         """By venue id: its name, or the id where it has none."""
         return self.venues["name"].where(self.venues["name"] != "", self.venues.index)
@@ -151,25 +172,37 @@ class Checkins:
         return pd.DataFrame({"user": self.users[self.user], time_column: times, "venue": self.venues.index[self.venue]})
 
     def select(self, rows: slice | np.ndarray, **changes: Any) -> Self:
-        """Some of the check-ins, with the same lists of users, venues and friends."""
-        columns = {name: getattr(self, name)[rows] for name in ("hours", "user", "venue", "offset_hours")}
-        return replace(self, **columns, **changes)
+        """Some of the check-ins, with the same lists of users, venues and friends.
 
-    def split(self, test_days: float | None = None, test_fraction: float | None = None) -> tuple[Self, Self]:
+        Where they were chosen by time, only that time counts as observed, so that rates stay right.
+        """
+        kept = np.zeros(len(self), bool)
+        try:
+            kept[rows if isinstance(rows, slice) else np.asarray(rows, None if len(rows) else int)] = True
+        except (IndexError, TypeError) as error:
+            raise InputError(
+                f"Cannot select these rows. Give a slice, positions, or True or False for each of the {len(self):,}."
+            ) from error
+        return subset(self, kept, **_observed(self, kept) | changes)
+
+    def split(self, test_days: Length | None = None, test_fraction: float | None = None) -> tuple[Self, Self]:
         """Cut at one time for everyone, into training and test parts that both keep the list of venues.
 
         Give the last `test_days`, or the last `test_fraction` of the check-ins (0.2 if neither).
         """
         if test_days is not None and test_fraction is not None:
             raise InputError("Both test_days and test_fraction were given. Give one of them.")
+        if not len(self):
+            raise InputError("There are no check-ins to split. Select more of them.")
         if test_days is not None:
-            if not test_days > 0:
-                raise InputError(f"The test period is {test_days} days. Give a number above 0.")
-            cut_hours = self.end_hours - 24 * test_days
+            check_number("test_days", days := in_hours(test_days, 24), least=0)
+            if not days > 0:
+                raise InputError(f"The test period is {days} days. Give a number above 0.")
+            cut_hours = self.end_hours - 24 * days
         else:
             fraction = 0.2 if test_fraction is None else test_fraction
-            if not 0 < fraction < 1:
-                raise InputError(f"The test fraction is {fraction}. Give a number between 0 and 1.")
+            if not (isinstance(fraction, Real) and 0 < fraction < 1):
+                raise InputError(f"The test fraction is {fraction!r}. Give a number between 0 and 1.")
             cut_hours = float(self.hours[min(round(len(self) * (1 - fraction)), len(self) - 1)])
         cut = int(np.searchsorted(self.hours, cut_hours))
         if cut in (0, len(self)):
@@ -178,7 +211,45 @@ class Checkins:
             raise InputError(
                 f"No check-ins are left to {part}: the data spans {days:.1f} days. Choose a {change} test."
             )
-        return self.select(slice(cut), end_hours=cut_hours), self.select(slice(cut, None), start_hours=cut_hours)
+        return subset(self, slice(cut), end_hours=cut_hours), subset(self, slice(cut, None), start_hours=cut_hours)
+
+
+def subset(data: SomeCheckins, rows: slice | np.ndarray, **changes: Any) -> SomeCheckins:
+    """These rows, which are in order, with all else as it is."""
+    columns = {name: getattr(data, name)[rows] for name in ("hours", "user", "venue", "offset_hours")}
+    return replace(data, **columns, **changes)
+
+
+def _observed(data: Checkins, kept: np.ndarray) -> dict[str, Any]:
+    """The period and the outages of a selection.
+
+    A choice of people or places drops no check-in by a kept person at a kept place. Where such check-ins are dropped
+    before the first, after the last, or in a run too long for chance, that time was left out.
+    """
+    rows = np.flatnonzero(kept)
+    if not len(rows):
+        return {}
+    is_alike = np.isin(data.user, data.user[rows]) & np.isin(data.venue, data.venue[rows])
+    alike = np.flatnonzero(is_alike | (rows[-1] - rows[0] + 1 == len(rows)))
+    among, hours = np.searchsorted(alike, rows), data.hours
+    start = hours[rows[0]] if among[0] > 0 else data.start_hours
+    end = hours[rows[-1]] if among[-1] < len(alike) - 1 else data.end_hours
+    n_dropped, share_kept = np.diff(among) - 1, len(rows) / (among[-1] - among[0] + 1)
+    holes = np.flatnonzero((n_dropped >= 10) & (len(rows) * (1 - share_kept) ** n_dropped < 1e-3))
+    left_out = [
+        (hours[alike[among[i] + 1]], hours[rows[i + 1]]) for i in holes if hours[rows[i]] < hours[alike[among[i] + 1]]
+    ]
+    return {"start_hours": float(start), "end_hours": float(end), "outages": joined_spans([*data.outages, *left_out])}
+
+
+def joined_spans(spans: Iterable[tuple[float, float]]) -> Outages:
+    """In order, with those that touch made one."""
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if joined and start <= joined[-1][1]:
+            start, end = joined[-1][0], max(joined.pop()[1], end)
+        joined.append((float(start), float(end)))
+    return tuple(joined)
 
 
 def stretches(outages: Outages, hours: np.ndarray) -> np.ndarray:

@@ -1,5 +1,47 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the one warning that comes with a doubtful answer."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 
 
 class InputError(ValueError):
     """A file, setting or question that cannot be used. The message gives the cause and the remedy."""
+
+
+class StpWarning(UserWarning):
+    """An answer was given, but there is a reason to doubt it. The message gives that reason."""
+
+
+# Python's own way to catch warnings is global, and the dashboard works on several threads at once.
+_handler: ContextVar[Callable[[str], object] | None] = ContextVar("handler", default=None)
+
+
+def warn(message: str) -> None:
+    if show := _handler.get():
+        show(message)
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("stp_core"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StpWarning, stacklevel=level)
+
+
+@contextmanager
+def warnings_to(show: Callable[[str], object]) -> Iterator[None]:
+    """This thread's warnings go to a function, each once, in place of Python's own handling."""
+    token = _handler.set(cache(show))
+    try:
+        yield
+    finally:
+        _handler.reset(token)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    collected: list[str] = []
+    with warnings_to(collected.append):
+        yield collected

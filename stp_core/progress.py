@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from stp_core.errors import InputError
+
 
 @dataclass(frozen=True)
 class Step:
@@ -16,8 +18,14 @@ class Step:
 OnStep = Callable[[Step], object] | None
 
 
+def check_progress(progress: Any) -> None:
+    if progress and not callable(progress):
+        raise InputError(f"progress is {progress!r}. Give a function of one step, such as progress=print.")
+
+
 def reporter(progress: OnStep, label: str, part: int = 0, n_parts: int = 1) -> Callable[[float], object]:
     """For one of several equal parts of the work: a function of the share of that part done."""
+    check_progress(progress)
     return lambda share: progress and progress(Step((part + share) / n_parts, label))
 
 

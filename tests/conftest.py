@@ -3,13 +3,30 @@ import sys
 
 import pytest
 
+from dashboard.cli import main
+
 
 @pytest.fixture(autouse=True, scope="module")
 def main_module_restored():
     """Streamlit's AppTest leaves the app as `__main__`, which a spawned process would then run."""
-    main = sys.modules["__main__"]
+    module = sys.modules["__main__"]
     yield
-    sys.modules["__main__"] = main
+    sys.modules["__main__"] = module
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        monkeypatch.setattr(sys, "argv", ["stp", *command.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        said = capsys.readouterr()
+        assert stop.value.code == status, said.err
+        return said
+
+    return run
 
 
 def pytest_sessionfinish(session):

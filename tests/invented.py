@@ -1,10 +1,13 @@
 """Small random data sets, awkward on purpose: tied times, a traveller, an outage, venues off the map."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from stp_core.calendar import Calendar
 from stp_core.checkins import Checkins
+from stp_core.models.model import Model, as_fitted
 
 NEW_YORK = Calendar(dated=True, absolute=True, timezone="America/New_York")
 START_HOURS = NEW_YORK.to_hours("2015-03-01")  # a week before the clocks change
@@ -52,3 +55,8 @@ def by_hand(rows, categories=None, friends=None, **fields):
 
 def at(data, hours):
     return data.calendar.to_times(hours)[0]
+
+
+def with_parameters(model, **changes):
+    fitted = as_fitted(model)
+    return Model(replace(fitted, parameters=replace(fitted.parameters, **changes)))

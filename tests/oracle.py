@@ -5,6 +5,8 @@ from math import ceil, cos, exp, floor, inf, isnan, log, radians
 
 import numpy as np
 
+from stp_core.models.model import as_fitted
+
 Visit = namedtuple("Visit", "hours user venue category offset")
 Context = namedtuple("Context", "last second_last home gap number offset")
 
@@ -12,7 +14,7 @@ Context = namedtuple("Context", "last second_last home gap number offset")
 class Oracle:
     def __init__(self, model, data=None, bump_memory=1000):
         self.data = data = data or model.data
-        self.parameters, self.bump_memory = model._parameters, bump_memory
+        self.parameters, self.bump_memory = as_fitted(model).parameters, bump_memory
         columns = data.hours, data.user, data.venue, data.category, data.offset_hours
         self.visits = [Visit(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         self.contexts = {visit: self.context(visit.user, visit.hours) for visit in self.visits}

@@ -9,25 +9,9 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
-from dashboard.cli import main
 from stp_core.cli import models as cli_models
 from stp_core.reading import write_folder
 from tests.invented import invent
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        monkeypatch.setattr(sys, "argv", ["stp", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        said = capsys.readouterr()
-        assert stop.value.code == status, said.err
-        return said
-
-    return run
 
 
 def test_simulate_fit_export_and_evaluate(run, tmp_path):

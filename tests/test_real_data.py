@@ -14,6 +14,8 @@ from benchmarks.public_data import SETS, read_public
 from stp_core.analysis import held_out
 from stp_core.analysis.sociality import pooled
 from stp_core.engine.weights import Weights
+from stp_core.models.model import as_fitted
+from tests.invented import with_parameters
 
 pytestmark = pytest.mark.skipif(not os.environ.get("STP_DATA"), reason="STP_DATA is not set")
 SYNTHETIC = Path(os.environ.get("STP_DATA", ""), "authors_synthetic", "erdos.mat")
@@ -78,10 +80,10 @@ def true_mu_and_beta(data):
 def test_likelihoods_at_the_authors_true_parameters(half_bump, expected):
     data = stp.read_checkins(SYNTHETIC)
     model, (mu, beta) = stp.fit(data, half_bump=half_bump, max_iterations=1), true_mu_and_beta(data)
-    fitted = model._parameters
+    fitted = as_fitted(model).parameters
     weights = Weights(np.ones((2, 1)), {"mu": mu / fitted.rhythm.category_shares, "beta": beta})
-    when = replace(model, _parameters=replace(fitted, when=replace(fitted.when, weights=weights)))._predictor()
-    found = held_out.likelihood(when, when.when.half, when.when.weights, 0.0).log_likelihood
+    when = as_fitted(with_parameters(model, when=replace(fitted.when, weights=weights))).predictor()
+    found = held_out.likelihood(when, "when", 0.0).log_likelihood
     np.testing.assert_allclose(
         -found[data.users.get_indexer(["1", "2", "3", "10", "25"])], expected, atol=0.001, rtol=0
     )

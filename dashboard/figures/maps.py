@@ -206,7 +206,7 @@ class Map:
     layers: Sequence[pdk.Layer]
     frame: Frame
 
-    def deck(self, basemap: bool, scale: float = 1.0, mark_scale: float = 1.0) -> pdk.Deck:
+    def deck(self, style_url: str | None, scale: float = 1.0, mark_scale: float = 1.0) -> pdk.Deck:
         """The same ground in `scale` times the frame's pixels, with dots and names at `mark_scale` times their size."""
         frame, layers = self.frame, [copy(layer) for layer in self.layers]
         for layer in layers:
@@ -215,7 +215,7 @@ class Map:
                 layer.get_pixel_offset = f"@@=[offset[0] * {mark_scale}, offset[1] * {mark_scale}]"
         view = pdk.ViewState(latitude=frame.latitude, longitude=frame.longitude, zoom=frame.zoom + log2(scale))
         # With no provider, a style of None would bring the basemap back.
-        ground = {"map_provider": "carto", "map_style": "light"} if basemap else {"map_provider": None}
+        ground = {"map_provider": "maplibre", "map_style": style_url} if style_url else {"map_provider": None}
         return _CompactDeck(layers, initial_view_state=view, tooltip={"text": "{tip}"}, **ground)
 
 

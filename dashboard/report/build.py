@@ -49,7 +49,7 @@ def evaluate_against_baselines(
         for name, recipe in RECIPES.items()
         if name not in verdicts.OWN_MODELS and (model.predicts_venues if recipe.where else model.predicts_times)
     ]
-    return stp.evaluate_in_detail(model.data, [model.name, *rivals], test_days, progress=progress)
+    return stp.evaluate_in_detail(model.data, [model, *rivals], test_days, progress=progress)
 
 
 def render(

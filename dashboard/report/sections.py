@@ -19,6 +19,7 @@ from stp_core.analysis.network import influencers, links_between
 from stp_core.analysis.overview import popular_venues
 from stp_core.analysis.sociality import pooled
 from stp_core.calendar import WEEK_HOURS
+from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.reading.health import whole_set_notes
 
@@ -147,8 +148,7 @@ def caveats(model: stp.Model, evaluation_notes: list[str], pseudonyms: bool) -> 
     data, lines = model.data, list(evaluation_notes)
     if model.has_influence:
         lines.append("Influence is association in time, not proof of cause: friends may only share tastes or plans.")
-    if any(report.stop_reason != "converged" for report in model.reports.values()):
-        lines.append("The fit ran out of steps before it settled.")
+    lines += as_fitted(model).doubts()
     lines.append("Check-ins are the visits that people chose to record, which need not be all or typical ones.")
     if pseudonyms:
         lines += [

@@ -121,7 +121,8 @@ def show_odds(result: stp.Evaluation) -> None:
 
 
 def evaluate(job: Job) -> stp.Evaluation:
-    return stp.evaluate_in_detail(data, names, test_days, progress=job.follow)
+    models = [model if model and name == model.name else name for name in names]
+    return stp.evaluate_in_detail(data, models, test_days, progress=job.follow)
 
 
 def show_result(result: stp.Evaluation) -> None:
@@ -132,7 +133,7 @@ def show_result(result: stp.Evaluation) -> None:
     views[ui.view_switch("What to judge", list(views), key)]()
     with headline:
         for caution in state.remember(
-            ("cautions", names, test_days), lambda: verdicts.cautions(result, data.simulated), of="data"
+            ("cautions", asked), lambda: verdicts.cautions(result, data.simulated), of="data"
         ):
             ui.note(caution)
     ui.note("{}", " ".join([*result.notes, verdicts.REFITTED]))
@@ -145,9 +146,10 @@ def show_result(result: stp.Evaluation) -> None:
 
 headline, body = st.container(gap="xsmall"), st.container()
 names, test_days = choose_settings()
+asked = names, test_days, repr(model.settings) if model and model.name in names else None
 with body:
     button = analyses.button_if_large("Evaluate")
-    found = state.background("Evaluating", evaluate, (names, test_days), of="data", button=button) if names else None
+    found = state.background("Evaluating", evaluate, asked, of="data", button=button) if names else None
     if found and len(found.table):
         table, tasks = found.table, set(found.table["task"])
         show_result(found)

@@ -1,6 +1,7 @@
 """Export: the parameters, the network, predictions, the model file and the command that repeats the fit."""
 
 import io
+import sys
 import tempfile
 import zipfile
 from pathlib import Path
@@ -19,7 +20,7 @@ from stp_core.limits import MAX_UPLOAD_MB
 from stp_core.models.export import FORMATS, graphml_bytes
 from stp_core.models.model import Model
 from stp_core.reading.queries import read_queries
-from stp_core.writing import csv_bytes
+from stp_core.spreadsheets import csv_bytes
 
 MOST_PEOPLE = 1000
 QUERIES_A_STEP = 250
@@ -38,9 +39,8 @@ def parameters_zip(model: Model, file_format: str) -> bytes:
 
 
 def model_file(model: Model) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        model.save(path := Path(folder, "model.stp"))
-        return path.read_bytes()
+    model.save(file := io.BytesIO())
+    return file.getvalue()
 
 
 def predictions(job: Job, file: Upload | None) -> dict[str, pd.DataFrame]:
@@ -141,7 +141,7 @@ for row in ((show_parameters, show_network), (show_predictions, show_model_file)
         with column:
             show()
 
-st.subheader("Repeat this fit")
+st.subheader("Repeat this fit" + (" in PowerShell" if sys.platform == "win32" else ""))
 st.code("\n".join(repeat_fit(dataset, model)), language=None, wrap_lines=True)
 if dataset.saved_model:
     st.caption("Put the check-ins that this model was fitted to in place of DATA.")

@@ -180,6 +180,7 @@ def show_recovery(model: Model, fitted: ParameterSet, truth: ParameterSet) -> No
 
 
 def show_model(model: Model) -> None:
+    state.warn_about(model)
     show_causes(model)
     ui.notes("Point at a bar for what it means.", glossary.friends_note(model), glossary.little_data_note(model))
     show_curves(model)

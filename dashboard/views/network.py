@@ -178,6 +178,9 @@ def show_friends_gain() -> None:
     by_metric = gain.set_index("metric")
     likelihood = by_metric.loc["log_likelihood"]
     verdict = "They help" if likelihood["low"] > 0 else "They do harm" if likelihood["high"] < 0 else "No clear gain"
+    if np.isnan(likelihood["low"]):
+        st.write("There are too few people in the test period to tell.")
+        return
     factor, low, high = np.expm1(likelihood[["gain", "low", "high"]].astype(float))
     sentence, columns = st.container(), st.columns([4, 3, 4])
     if "accuracy" in by_metric.index:

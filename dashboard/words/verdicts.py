@@ -13,7 +13,7 @@ from stp_core.models.recipes import RECIPES
 OWN_MODELS = ("routine", "paper-tuned", "paper")
 SIMULATED = "This data is simulated, so the scores are no evidence of accuracy on real people."
 INTERVALS = "Shading shows 95% intervals, from resampling people. Dashed lines are simple baselines."
-REFITTED = "For the test, each model was refitted to the earlier check-ins with its default settings."
+REFITTED = "For the test, each model was refitted to the earlier check-ins: yours with the settings you gave it."
 _WELL_CALIBRATED = 0.03
 _FEWEST_TO_JUDGE = 100
 
@@ -81,7 +81,7 @@ def _best_baseline(ranked: pd.DataFrame, lead: str) -> str | None:
 
 
 def _overlap(ours: pd.Series, theirs: pd.Series) -> bool:
-    return bool(ours["low"] <= theirs["high"] and theirs["low"] <= ours["high"])
+    return not (ours["low"] > theirs["high"] or theirs["low"] > ours["high"])  # so that no interval is no evidence
 
 
 def _against_baseline(ranked: pd.DataFrame, lead: str, score: Score) -> Sentence | None:

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from stp_core.analysis import held_out, metrics
+from stp_core.arguments import Length, as_list
 from stp_core.checkins import Checkins
 from stp_core.errors import InputError
-from stp_core.models.fitting import fit
-from stp_core.models.model import Model
+from stp_core.models.fitted import Fitted
+from stp_core.models.fitting import fit, name_and_settings
+from stp_core.models.model import ModelLike, as_fitted
 from stp_core.models.recipes import RECIPES
-from stp_core.models.settings import check_choice
 from stp_core.progress import OnStep, relay, reporter
+from stp_core.reading import Data, as_checkins
 
 KS = np.arange(1, 41)
 THRESHOLDS_HOURS = np.arange(1, 49)
@@ -57,9 +59,9 @@ class Evaluation:
 
 
 def evaluate(
-    data: Checkins,
-    models: Sequence[str] | None = None,
-    test_days: float | None = None,
+    data: Data,
+    models: Sequence[ModelLike] | ModelLike | None = None,
+    test_days: Length | None = None,
     test_fraction: float | None = None,
     progress: OnStep = None,
     **settings: Any,
@@ -67,36 +69,38 @@ def evaluate(
     """Fit models (all, by default) on the early check-ins and score them on the last `test_days`, or the last fifth.
 
     Returns rows of ``model``, ``task``, ``metric``, ``at``, ``value``, ``low`` and ``high``. The 95% intervals come
-    from resampling users. `settings` go to `fit`.
+    from resampling users. A fitted model among `models` is fitted again with its own settings. `settings` go to `fit`.
     """
     return evaluate_in_detail(data, models, test_days, test_fraction, progress, **settings).table
 
 
 def evaluate_in_detail(
-    data: Checkins,
-    models: Sequence[str] | None = None,
-    test_days: float | None = None,
+    data: Data,
+    models: Sequence[ModelLike] | ModelLike | None = None,
+    test_days: Length | None = None,
     test_fraction: float | None = None,
     progress: OnStep = None,
     **settings: Any,
 ) -> Evaluation:
     """As `evaluate`, with the single predictions, calibration and residuals too."""
-    names = list(dict.fromkeys(RECIPES if models is None else [models] if isinstance(models, str) else models))
-    if not names:
+    data, chosen = as_checkins(data), {}  # type: ignore[var-annotated]
+    for wanted in RECIPES if models is None else as_list(models):
+        name, own_settings = name_and_settings(wanted, data)
+        if chosen.setdefault(name, own_settings) != own_settings:
+            raise InputError(f"Two of the models are {name!r}, with different settings. Evaluate them one at a time.")
+    if not chosen:
         raise InputError(f"No model was chosen. Choose from: {', '.join(RECIPES)}.")
-    for name in names:
-        check_choice("model", name, RECIPES)
     train, test = data.split(test_days, test_fraction)
     found: dict[str, list[pd.DataFrame]] = {
         name: [] for name in ("table", "venue_predictions", "time_predictions", "calibration", "residuals")
     }
     used, notes = {}, [f"Tested on the {len(test):,} check-ins from {data.calendar.label(test.start_hours)} on."]
-    for i, name in enumerate(names):
-        report = reporter(progress, name, i, len(names))
-        model = fit(train, name, relay(report, 0.6), **settings)
+    for i, name in enumerate(chosen):
+        report = reporter(progress, name, i, len(chosen))
+        model = as_fitted(fit(train, name, relay(report, 0.6), **chosen[name] | settings))
         used[name] = model.settings
         for score, share in ((score_venues, 0.8), (score_times, 1.0)):
-            for task, tables in score(model, data, test.start_hours, notes, settings.get("workers")).items():
+            for task, tables in score(model, data, test.start_hours, notes).items():
                 tables["table"].loc[len(tables["table"])] = ["fit_seconds", np.nan, model.fit_seconds, np.nan, np.nan]
                 for kind, table in tables.items():
                     found[kind].append(table.assign(model=name, task=task)[["model", "task", *table.columns]])
@@ -109,13 +113,18 @@ def evaluate_in_detail(
     return Evaluation(**joined, settings=used, notes=tuple(dict.fromkeys(notes)))
 
 
-def _rows(
-    metric: str, at: Any, user: Any, values: Any, counts: np.ndarray | None = None, most: float = np.inf
-) -> list[Row]:
+def _rows(metric: str, at: Any, user: Any, values: Any, counts: np.ndarray | None = None) -> list[Row]:
     if not len(user):
         return []
-    means = np.minimum(metrics.mean_with_interval(np.asarray(user), np.asarray(values), counts), most)
+    means = metrics.mean_with_interval(np.asarray(user), np.asarray(values), counts, metric != "log_likelihood")
     return [(metric, point, *mean) for point, mean in zip(np.atleast_1d(at), means, strict=True)]
+
+
+def _resampled_by(guesses: pd.DataFrame, notes: list[str]) -> np.ndarray:
+    if guesses["user"].nunique() > 1:
+        return guesses["user"].to_numpy()
+    notes.append("With one person, the intervals come from resampling days.")
+    return (guesses["time"].dt.date if "time" in guesses else guesses["hours"] // 24).to_numpy()
 
 
 def _plain(metric: str, value: float, at: float = np.nan) -> Row:
@@ -123,15 +132,16 @@ def _plain(metric: str, value: float, at: float = np.nan) -> Row:
 
 
 def score_venues(
-    model: Model, data: Checkins, start_hours: float, notes: list[str], workers: int | None = None
+    model: Fitted, data: Checkins, start_hours: float, notes: list[str]
 ) -> dict[str, dict[str, pd.DataFrame]]:
-    if not model.predicts_venues:
+    if not model.parameters.where:
         return {}
     scored = {}
-    for task, guesses in held_out.venue_predictions(model._predictor(data), start_hours, workers).items():
+    for task, guesses in held_out.venue_predictions(model.predictor(data), start_hours, model.runtime).items():
         if len(guesses) < (data.hours >= start_hours).sum():
             notes.append(f"With so many venues, ranks are from a random sample of {len(guesses):,} test check-ins.")
-        user, above, tied, revisit = (guesses[name].to_numpy() for name in ("user", "above", "tied", "revisit"))
+        above, tied, revisit = (guesses[name].to_numpy() for name in ("above", "tied", "revisit"))
+        user = _resampled_by(guesses, notes)
         hits = metrics.accuracy_at(above, tied, KS)
         bins = metrics.calibration(guesses["top_probability"].to_numpy(), hits[:, 0])
         rows = [
@@ -152,24 +162,26 @@ def score_venues(
 
 
 def score_times(
-    model: Model, data: Checkins, start_hours: float, notes: list[str], workers: int | None = None
+    model: Fitted, data: Checkins, start_hours: float, notes: list[str]
 ) -> dict[str, dict[str, pd.DataFrame]]:
     from scipy.stats import kstest  # slow to import
 
-    if not model.predicts_times:
+    if not model.parameters.when:
         return {}
-    predictor = model._predictor(data)
+    predictor = model.predictor(data)
     guesses = held_out.time_predictions(predictor, start_hours)
     if guesses.empty:
         notes.append("Times were not scored: the whole test period is an outage. Choose a longer one.")
         return {}
     kind = "the same" if held_out.waits_by_category(predictor) else "any"
     notes.append(f"Waits are to the user's next check-in in {kind} category.")
-    user, median, wait, horizon = (
-        guesses[name].to_numpy() for name in ("user", "wait_median", "wait_hours", "horizon_hours")
+    median, wait, horizon = (guesses[name].to_numpy() for name in ("wait_median", "wait_hours", "horizon_hours"))
+    user = _resampled_by(guesses, notes)
+    scores = held_out.likelihood(predictor, "when", start_hours, model.runtime)
+    active, errors = (
+        np.flatnonzero(predictor.data.user_counts),
+        metrics.mean_errors(guesses["user"].to_numpy(), median, wait, horizon),
     )
-    scores = held_out.likelihood(predictor, predictor.when.half, predictor.when.weights, start_hours, workers)
-    active, errors = np.flatnonzero(predictor.data.user_counts), metrics.mean_errors(user, median, wait, horizon)
     gaps = held_out.rescaled_gaps(predictor, start_hours)
     test = kstest(gaps, "expon")
     rows = [
@@ -179,7 +191,6 @@ def score_times(
             THRESHOLDS_HOURS,
             user,
             metrics.within_hours(median, wait, horizon, THRESHOLDS_HOURS),
-            most=1,
         ),
         *_rows("users_within_hours", THRESHOLDS_HOURS, errors.index, errors.to_numpy()[:, None] <= THRESHOLDS_HOURS),
         _plain("ks", test.statistic),

@@ -13,9 +13,10 @@ from stp_core.analysis.interevent import gap_histogram, interevent_times
 from stp_core.analysis.recovery import ParameterSet, beside_truth, squared_errors
 from stp_core.analysis.sociality import sociality
 from stp_core.checkins import Checkins
+from stp_core.errors import collecting_warnings
 from stp_core.models.fitting import fit
-from stp_core.models.model import Model
-from stp_core.progress import OnStep, reporter
+from stp_core.models.model import Model, as_fitted
+from stp_core.progress import OnStep, check_progress, reporter
 from stp_core.simulation.graphs import GRAPHS
 from stp_core.simulation.synthetic import Simulation, simulate
 
@@ -39,6 +40,7 @@ def run_experiments(quick: bool = False, progress: OnStep = None) -> dict[str, p
     ``interevent``
         Histograms for β = 0 and β = 1.
     """
+    check_progress(progress)
     seeds = range(1 if quick else 3)
     shares = (0.1, 0.4, 1.0) if quick else (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
     iterations = (1, 4, 32) if quick else (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
@@ -55,11 +57,8 @@ def run_experiments(quick: bool = False, progress: OnStep = None) -> dict[str, p
 
 
 def _test_likelihoods(model: Model, data: Checkins, start_hours: float) -> dict[str, float]:
-    predictor = model._predictor(data)
-    parts = predictor.parameters.parts.items()
-    return {
-        name: held_out.likelihood(predictor, part.half, part.weights, start_hours).per_checkin for name, part in parts
-    }
+    predictor = as_fitted(model).predictor(data)
+    return {half: held_out.likelihood(predictor, half, start_hours).per_checkin for half in ("where", "when")}
 
 
 def _recovery(graph: str, seed: int, shares: tuple[float, ...], iterations: tuple[int, ...]) -> Results:
@@ -90,7 +89,9 @@ def _recovery(graph: str, seed: int, shares: tuple[float, ...], iterations: tupl
     true_rates = np.interp(_FALSE_POSITIVE_RATES, *metrics.roc_curve(alpha, is_link))
     yield "roc", pd.DataFrame({"false_positive_rate": _FALSE_POSITIVE_RATES, "true_positive_rate": true_rates})
     for limit in iterations:
-        yield "iterations", scores(fit(train, "paper", max_iterations=limit, tolerance=0), iterations=limit)
+        with collecting_warnings():  # stopping early is the experiment
+            stopped = fit(train, "paper", max_iterations=limit, tolerance=0)
+        yield "iterations", scores(stopped, iterations=limit)
 
 
 def _sociality(seed: int) -> Results:

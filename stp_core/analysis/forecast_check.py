@@ -4,21 +4,22 @@ import numpy as np
 import pandas as pd
 
 from stp_core.analysis.metrics import mean_with_interval
+from stp_core.arguments import check_count, in_hours
 from stp_core.calendar import WEEK_HOURS
-from stp_core.checkins import Checkins, in_outage
+from stp_core.checkins import Checkins, in_outage, subset
 from stp_core.errors import InputError
-from stp_core.models.fitting import fit
-from stp_core.models.model import Model
-from stp_core.models.settings import check_count
+from stp_core.models.fitting import fit, name_and_settings
+from stp_core.models.model import ModelLike
 from stp_core.progress import OnStep, relay, reporter
+from stp_core.reading import Data, as_checkins
 from stp_core.simulation.forecast import forecast
 
 PAST_WEEKS = 4
 
 
 def check_forecast(
-    data: Checkins,
-    model: Model | str | None = None,
+    data: Data,
+    model: ModelLike | None = None,
     weeks: int = 2,
     venues: int = 50,
     runs: int = 50,
@@ -33,13 +34,15 @@ def check_forecast(
     ``model`` and of ``past_weeks``; the ``difference`` of their mean squared errors, with a 95% interval ``low`` to
     ``high`` from resampling venues; and which is ``better`` ("model", "past weeks" or "neither").
     """
+    data, number = as_checkins(data), in_hours(weeks, WEEK_HOURS)
+    weeks = int(number) if isinstance(number, float) and number.is_integer() else number
     check_count("weeks", weeks)
     check_count("venues", venues)
     if data.end_hours - data.start_hours < (weeks + 1) * WEEK_HOURS:
         raise InputError(
             f"Checking {weeks} week(s) of forecasts takes {weeks + 1} weeks of data. Check fewer, or bring more."
         )
-    name, settings = (model.name, model.settings) if isinstance(model, Model) else (model, {})
+    name, settings = name_and_settings(model, data)
     train, test = data.split(test_days=7 * weeks)
     report = reporter(progress, "fitting without the last weeks", 0, weeks + 1)
     fitted = fit(train, name, relay(report), **settings)
@@ -60,7 +63,7 @@ def check_forecast(
             data,
             progress=relay(report),
         )
-        people = data.select(np.isin(data.user, data.users.get_indexer(ahead.users))) if ahead.is_sample else data
+        people = subset(data, np.isin(data.user, data.users.get_indexer(ahead.users))) if ahead.is_sample else data
         truth, *past = (_hourly_visits(people, busiest, start - back * WEEK_HOURS) for back in range(PAST_WEEKS + 1))
         usual = np.nansum(past, axis=0) / np.maximum(np.isfinite(past).sum(axis=0), 1)
         expected = [ahead.venue(venue)["expected"] for venue in data.venues.index[busiest]]

@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from stp_core.analysis import held_out, metrics
+from stp_core.arguments import Length
 from stp_core.checkins import Checkins
 from stp_core.errors import InputError
-from stp_core.models.fitting import default_model, fit
-from stp_core.models.model import Model
+from stp_core.models.fitted import Fitted
+from stp_core.models.fitting import fit, name_and_settings
+from stp_core.models.model import ModelLike, as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.progress import OnStep, relay, reporter
+from stp_core.reading import Data, as_checkins
 
 
 def friends_gain(
-    data: Checkins, model: Model | str | None = None, progress: OnStep = None, test_days: float | None = None
+    data: Data, model: ModelLike | None = None, progress: OnStep = None, test_days: Length | None = None
 ) -> pd.DataFrame:
     """Fit with and without sources, and compare on the last `test_days`, or the last fifth of the check-ins.
 
@@ -23,15 +26,16 @@ def friends_gain(
     and ``log_likelihood``; only the latter for a model of times) with ``with_friends``, ``without_friends``, ``gain``,
     and the gain's 95% interval ``low`` and ``high``.
     """
-    name, settings = (model.name, model.settings) if isinstance(model, Model) else (model or default_model(data), {})
-    if name in RECIPES and "sources" not in RECIPES[name].uses:
+    data = as_checkins(data)
+    name, settings = name_and_settings(model or None, data)
+    if "sources" not in RECIPES[name].uses:
         raise InputError(f"{name!r} makes no use of friends. Choose a model such as 'routine' or 'paper'.")
     train, test = data.split(test_days)
     scores = []
     change: dict[str, Any]
     for part, change in enumerate(({}, {"sources": "none"})):
         report = reporter(progress, "without friends" if change else "with friends", part, 2)
-        fitted = fit(train, name, relay(report, 0.7), **{**settings, **change})
+        fitted = as_fitted(fit(train, name, relay(report, 0.7), **{**settings, **change}))
         scores.append(_scores(fitted, data, test.start_hours))
         settings = fitted.settings
         report(1.0)
@@ -42,13 +46,13 @@ def friends_gain(
     return table.reset_index(names="metric")
 
 
-def _scores(model: Model, data: Checkins, start_hours: float) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+def _scores(model: Fitted, data: Checkins, start_hours: float) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Users, counts of check-ins, and the scores summed over those."""
-    predictor = model._predictor(data)
-    if not model.predicts_venues:
-        scores = held_out.likelihood(predictor, predictor.when.half, predictor.when.weights, start_hours)
+    predictor = model.predictor(data)
+    if not model.parameters.where:
+        scores = held_out.likelihood(predictor, "when", start_hours, model.runtime)
         return np.arange(len(scores.checkins)), scores.checkins, pd.DataFrame({"log_likelihood": scores.log_likelihood})
-    guesses = held_out.venue_predictions(predictor, start_hours)["venue"]
+    guesses = held_out.venue_predictions(predictor, start_hours, model.runtime)["venue"]
     hits = metrics.accuracy_at(guesses["above"].to_numpy(), guesses["tied"].to_numpy(), np.array([1]))[:, 0]
     by_checkin = pd.DataFrame({"accuracy": hits, "log_likelihood": np.log(guesses["probability"])})
     return guesses["user"].to_numpy(), np.ones(len(guesses)), by_checkin

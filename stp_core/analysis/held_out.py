@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from stp_core.analysis.sociality import own_visit_ages
+from stp_core.checkins import subset
 from stp_core.engine.compiled import group_by, positions_within
-from stp_core.engine.cues import Half, Whose
+from stp_core.engine.cues import Whose
 from stp_core.engine.em import Problem, Scores
 from stp_core.engine.history import UNKNOWN
-from stp_core.engine.pools import default_workers, open_pool
-from stp_core.engine.weights import Weights
+from stp_core.engine.machine import usable_cores
+from stp_core.engine.pools import THREADS, Runtime
 from stp_core.models.predictor import Predictor
 
 # Ranking costs check-ins times venues. Beyond this, a random sample of the test check-ins is ranked.
@@ -27,14 +28,14 @@ def ranked_rows(predictor: Predictor, start_hours: float) -> np.ndarray:
     return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
 
-def venue_predictions(predictor: Predictor, start_hours: float, workers: int | None = None) -> dict[str, pd.DataFrame]:
+def venue_predictions(predictor: Predictor, start_hours: float, runtime: Runtime = THREADS) -> dict[str, pd.DataFrame]:
     """By task, a row for each test check-in: how many venues ranked ``above`` or ``tied`` with its own."""
     data, rows = predictor.data, ranked_rows(predictor, start_hours)
     # Each thread sweeps the history by itself, so more than a few would cost more memory than they save time.
-    chunks = np.array_split(predictor.history.events[rows], min(workers or default_workers(), 4, len(rows)))
-    with open_pool(workers) as pool:
+    chunks = np.array_split(predictor.history.events[rows], min(runtime.workers or usable_cores(), 4, len(rows)))
+    with Runtime(runtime.workers).pool() as pool:
         standings = np.concatenate(pool.run(predictor.standings, [(chunk,) for chunk in chunks]))
-    truth = data.select(rows).to_frame().assign(revisit=np.isfinite(own_visit_ages(data)[rows]))
+    truth = subset(data, rows).to_frame().assign(revisit=np.isfinite(own_visit_ages(data)[rows]))
     tasks = {"venue": 0} | ({"venue_given_category": int(len(data.categories) > 1)} if data.has_categories else {})
     tables = {task: truth.join(pd.DataFrame(standings[:, column])) for task, column in tasks.items()}
     return {task: table.assign(top_venue=data.venues.index[table["top_venue"]]) for task, table in tables.items()}
@@ -70,7 +71,7 @@ def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
     wait = following["next"].to_numpy() - hours
 
     asked = ~history.in_outage(hours)
-    table = data.select(rows[asked]).to_frame()
+    table = subset(data, rows[asked]).to_frame()
     table["wait_hours"], table["horizon_hours"] = np.where(wait <= horizon, wait, np.inf)[asked], horizon[asked]
     if asked.any():
         waits = predictor.waits(history.moments(data.user[rows][asked], hours[asked], category[asked], inclusive=True))
@@ -80,11 +81,10 @@ def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
     return table
 
 
-def likelihood(
-    predictor: Predictor, half: Half, weights: Weights, start_hours: float, workers: int | None = None
-) -> Scores:
-    with open_pool(workers) as pool:
-        return Problem(predictor.task(half, start_hours, predictor.data.end_hours), pool).score(weights)
+def likelihood(predictor: Predictor, half: str, start_hours: float, runtime: Runtime = THREADS) -> Scores:
+    part = predictor.parameters.parts[half]
+    with runtime.pool() as pool:
+        return Problem(predictor.task(part.half, start_hours, predictor.data.end_hours), pool).score(part.weights)
 
 
 def rescaled_gaps(predictor: Predictor, start_hours: float) -> np.ndarray:

@@ -1,12 +1,15 @@
 """The times between a user's successive check-ins, observed or simulated, and whether they have a rhythm."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stp_core.checkins import Checkins, in_outage, stretches
-from stp_core.models.model import Model
+from stp_core.arguments import check_count, check_switch
+from stp_core.checkins import DATES_ALONE, Checkins, in_outage, stretches, subset
+from stp_core.errors import warn
+from stp_core.models.model import Model, as_fitted
+from stp_core.reading import Data, as_checkins
 from stp_core.simulation.sampling import Future
 
 SIMULATED_WEEKS = 12
@@ -14,22 +17,41 @@ _NEAR_A_PERIOD = 1 / 12  # two hours either way, for a day
 _FEWEST_GAPS = 30
 
 
-def interevent_times(source: Checkins | Model, same_category: bool = True, seed: int = 0) -> pd.DataFrame:
+def interevent_times(source: Data | Model, same_category: bool = True, seed: int = 0) -> pd.DataFrame:
     """Rows of ``user``, ``category`` (of the later check-in) and ``gap_hours``. Gaps that touch an outage are left out.
 
     Given a model, they are simulated: its training period is run again from the start, with no real check-ins.
     """
-    data = source.data if isinstance(source, Model) else source
-    hours, user, category = data.hours, data.user, data.category
+    check_switch("same_category", same_category)
+    check_count("seed", seed, least=0)
     if isinstance(source, Model):
-        future = Future(
-            source._new_predictor(data.select(slice(0))),
-            data.start_hours,
-            data.end_hours,
-            np.flatnonzero(data.user_counts),
-        )
-        drawn = future.draw_times(seed, stop_at=3 * len(data))  # a fit can be livelier than its data
-        hours, user, category = drawn["hours"], drawn["user"], drawn["category"]
+        return _simulated_gaps(source, source.data.start_hours, same_category, seed)
+    data = as_checkins(source)
+    if data.has_dates_alone:
+        warn(DATES_ALONE)
+    return _gaps(data, data.hours, data.user, data.category, same_category)
+
+
+def simulated_gaps(model: Model, same_category: bool = True) -> pd.DataFrame:
+    """A model's `interevent_times`, over no more than the last `SIMULATED_WEEKS` of its data.
+
+    Where a few people's check-ins each set off more than one other, a longer run is swamped by those people.
+    """
+    data = model.data
+    return _simulated_gaps(model, max(data.start_hours, data.end_hours - 168 * SIMULATED_WEEKS), same_category, 0)
+
+
+def _simulated_gaps(model: Model, start_hours: float, same_category: bool, seed: int) -> pd.DataFrame:
+    data = model.data
+    predictor = as_fitted(model).new_predictor(subset(data, slice(0), start_hours=start_hours))
+    future = Future(predictor, start_hours, data.end_hours, np.flatnonzero(data.user_counts))
+    drawn = future.draw_times(seed, stop_at=3 * len(data))  # a fit can be livelier than its data
+    return _gaps(data, drawn["hours"], drawn["user"], drawn["category"], same_category)
+
+
+def _gaps(
+    data: Checkins, hours: np.ndarray, user: np.ndarray, category: np.ndarray, same_category: bool
+) -> pd.DataFrame:
     gaps = pd.Series(hours).groupby([user, category * same_category, stretches(data.outages, hours)]).diff().to_numpy()
     kept = ~np.isnan(gaps) & ~in_outage(data.outages, hours)
     return pd.DataFrame(
@@ -39,17 +61,6 @@ def interevent_times(source: Checkins | Model, same_category: bool = True, seed:
             "gap_hours": gaps[kept],
         }
     )
-
-
-def simulated_gaps(model: Model, same_category: bool = True) -> pd.DataFrame:
-    """A model's `interevent_times`, over no more than the last `SIMULATED_WEEKS` of its data.
-
-    Where a few people's check-ins each set off more than one other, a longer run is swamped by those people.
-    """
-    data = model.data
-    start_hours = max(data.start_hours, data.end_hours - 168 * SIMULATED_WEEKS)
-    recent = data.select(slice(None), start_hours=start_hours)
-    return interevent_times(replace(model, data=recent), same_category)
 
 
 def gap_histogram(gap_hours: np.ndarray, most_hours: float, bins: int = 96) -> pd.DataFrame:

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import digamma
+from scipy.special import digamma, ndtri, stdtrit
 
-_RESAMPLES = 500
+_RESAMPLES, _FEW_GROUPS = 500, 30
 
 
 def accuracy_at(above: np.ndarray, tied: np.ndarray, ks: np.ndarray) -> np.ndarray:
@@ -54,10 +54,14 @@ def calibration_error(bins: pd.DataFrame) -> float:
     return float(np.average((bins["predicted"] - bins["observed"]).abs(), weights=bins["count"]))
 
 
-def mean_with_interval(group: np.ndarray, values: np.ndarray, counts: np.ndarray | None = None) -> np.ndarray:
+def mean_with_interval(
+    group: np.ndarray, values: np.ndarray, counts: np.ndarray | None = None, is_share: bool = False
+) -> np.ndarray:
     """Rows of (mean, low, high), one for each column of `values`. The 95% interval comes from resampling groups.
 
-    The mean is the sum of the values over the sum of the `counts`, which are 1 by default.
+    The mean is the sum of the values over the sum of the `counts`, which are 1 by default. Where the groups show no
+    spread, resampling would claim certainty: a share then gets the exact bounds for that many groups, and any other
+    mean has no interval (NaN), as has everything from one group.
     """
     codes, groups = pd.factorize(group, sort=True)
     members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
@@ -66,7 +70,15 @@ def mean_with_interval(group: np.ndarray, values: np.ndarray, counts: np.ndarray
     draws = _resamples(len(groups)).astype(float)
     draws = draws[draws @ sizes > 0]
     resampled = draws @ sums / (draws @ sizes)[:, None]
-    return np.column_stack([sums.sum(axis=0) / sizes.sum(), *np.percentile(resampled, [2.5, 97.5], axis=0)])
+    mean, n = sums.sum(axis=0) / sizes.sum(), np.count_nonzero(sizes)
+    ends = np.percentile(resampled, [2.5, 97.5], axis=0)
+    if 1 < n < _FEW_GROUPS:  # resamples of a few groups vary less than new groups would
+        ends = mean + (ends - mean) * np.sqrt(n / (n - 1)) * stdtrit(n - 1, 0.975) / ndtri(0.975)
+    if is_share:
+        mean, ends = mean.clip(0, 1), ends.clip(0, 1)
+    unseen = 1 - 0.025 ** (1 / n) if is_share and n > 1 else np.nan  # the share of groups that may be unlike all these
+    ends = np.where(ends[1] - ends[0] > 1e-12, ends, [mean * (1 - unseen), mean + (1 - mean) * unseen])
+    return np.column_stack([mean, *ends])
 
 
 @lru_cache(maxsize=4)

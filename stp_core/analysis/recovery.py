@@ -11,7 +11,7 @@ import pandas as pd
 from stp_core.errors import InputError
 from stp_core.models.model import Model
 from stp_core.models.tables import PAPER_MODELS
-from stp_core.writing import unguard_cells
+from stp_core.spreadsheets import unguard_cells
 
 # Each parameter's table in an export, the column of its user, and that of what else it is for.
 _EXPORTED = {

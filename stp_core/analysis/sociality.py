@@ -6,28 +6,31 @@ from math import inf
 import numpy as np
 import pandas as pd
 
+from stp_core.arguments import Length, as_list, in_hours
 from stp_core.checkins import Checkins
 from stp_core.engine.compiled import group_by, kernel
 from stp_core.engine.links import Links
 from stp_core.errors import InputError
+from stp_core.reading import Data, as_checkins
 
 WINDOWS_HOURS = (1.0, 6.0, 24.0, 168.0, 720.0, inf)
 
 
-def sociality(data: Checkins, windows_hours: Sequence[float] = WINDOWS_HOURS) -> pd.DataFrame:
+def sociality(data: Data, windows_hours: Sequence[Length] | Length = WINDOWS_HOURS) -> pd.DataFrame:
     """By ``window_hours`` and ``user``: ``checkins``, and the shares ``own``, ``friends_only`` and ``new``.
 
     A check-in is an own revisit if the user was at that venue within the window before it, and friends-only if they
     were not but a friend was. The paper's Sociality is the sum of the two.
     """
-    if not len(windows_hours) or not all(window > 0 for window in windows_hours):
-        raise InputError(f"The history windows are {list(windows_hours)}. Give one or more numbers of hours above 0.")
+    data, windows = as_checkins(data), [in_hours(window) for window in as_list(windows_hours)]
+    if not windows or not all(isinstance(window, int | float) and window > 0 for window in windows):
+        raise InputError(f"The history windows are {windows}. Give one or more numbers of hours above 0.")
     own_age, friend_age = (
         own_visit_ages(data),
         _visit_ages(data, Links.from_pairs(data.links[:, 0], data.links[:, 1], len(data.users))),
     )
     active, tables = np.flatnonzero(data.user_counts), []
-    for window in windows_hours:
+    for window in windows:
         own, friend = (np.isfinite(age) & (age <= window) for age in (own_age, friend_age))
         kinds = {"own": own, "friends_only": friend & ~own, "new": ~friend & ~own}
         shares = {name: np.bincount(data.user, kind)[active] / data.user_counts[active] for name, kind in kinds.items()}

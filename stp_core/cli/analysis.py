@@ -8,6 +8,7 @@ import typer
 import stp_core as stp
 from stp_core.cli.data import takes_data
 from stp_core.cli.models import OutFolder, Workers, progress_bar
+from stp_core.writing import check_target, plain_tables, write
 
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins
@@ -29,8 +30,10 @@ def evaluate(
 ) -> None:
     """Fit models on the early check-ins and score them on the rest: model,task,metric,at,value,low,high."""
     from stp_core.models.export import table_bytes
-    from stp_core.writing import write_tables
+    from stp_core.spreadsheets import csv_bytes
 
+    if predictions is not None:
+        plain_tables(predictions, dict.fromkeys(("venues.csv", "times.csv"), b"model,task"))  # refuse before the work
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
     with progress_bar() as show:
         result = stp.evaluate_in_detail(
@@ -39,7 +42,8 @@ def evaluate(
     for note in result.notes:
         typer.echo(note, err=True)
     if predictions is not None:
-        write_tables(predictions, {"venues": result.venue_predictions, "times": result.time_predictions})
+        files = {"venues.csv": csv_bytes(result.venue_predictions), "times.csv": csv_bytes(result.time_predictions)}
+        write(plain_tables(predictions, files))
     typer.echo(table_bytes(result.table, "json" if as_json else "csv").decode().replace("\r\n", "\n").rstrip())
 
 
@@ -47,9 +51,10 @@ def experiments(
     out: OutFolder, quick: Annotated[bool, typer.Option("--quick", help="One seed, and fewer points.")] = False
 ) -> None:
     """Rerun the paper's synthetic experiments, and write a table for each."""
-    from stp_core.writing import write_tables
+    from stp_core.spreadsheets import csv_bytes
 
+    check_target(out, is_folder=True)
     with progress_bar() as show:
         tables = stp.run_experiments(quick, show)
-    write_tables(out, tables)
+    write(plain_tables(out, {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}))
     typer.echo(f"Wrote {', '.join(f'{name}.csv' for name in tables)} to {out}.", err=True)

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stp_core.errors import InputError
+from stp_core.writing import Outputs, protecting, write
 
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins
 
 Command = Callable[..., None]
 
+_INPUTS = ("model", "queries")
 _DATA_HELP = "A file of check-ins, or a folder written by convert or simulate."
 _DroppedFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the dropped rows here, as CSV.")]
 
@@ -70,7 +72,7 @@ def takes_data(command: Command | None = None, *, notes: bool = True) -> Any:
 
     The command's own parameter says how the data is named: ``data: "Checkins"`` is the argument DATA,
     ``data: "Checkins | None" = None`` an optional one, and ``history: "Checkins | None" = None`` is ``--history``.
-    The reader's notes go to standard error, unless `notes` is false.
+    The reader's notes go to standard error, unless `notes` is false. No output may replace what the command reads.
     """
     if command is None:
         return functools.partial(takes_data, notes=notes)
@@ -91,7 +93,9 @@ def takes_data(command: Command | None = None, *, notes: bool = True) -> Any:
         elif given := [option.name for option in options if reading[option.name] not in (option.default, [])]:
             wanted = "DATA" if key == "data" else "--history"
             raise InputError(f"--{given[0].replace('_', '-')} says how to read {wanted}. Give {wanted} too.")
-        command(**arguments)
+        read = [arguments[name] for name in _INPUTS if isinstance(arguments.get(name), Path)]
+        with protecting([*read, *(arguments[key].files if arguments[key] is not None else ())]):
+            command(**arguments)
 
     parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in (*own.values(), *options)]
     with_data.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -108,7 +112,7 @@ def inspect(
     """Say what was read, and what looks wrong."""
     from stp_core.reading.summary import describe, summarize
 
-    _write_dropped(data, dropped)
+    write(_dropped_rows(data, dropped))
     typer.echo(json.dumps(summarize(data), indent=2) if as_json else printable(describe(data)))
 
 
@@ -119,15 +123,13 @@ def convert(
     dropped: _DroppedFile = None,
 ) -> None:
     """Write check-ins as a clean data folder."""
-    from stp_core.reading.folder import write_folder
+    from stp_core.reading.folder import folder_outputs
 
-    _write_dropped(data, dropped)
-    write_folder(data, out)
+    write([*folder_outputs(data, out), *_dropped_rows(data, dropped)])
     typer.echo(f"Wrote {len(data):,} check-ins to {out}.", err=True)
 
 
-def _write_dropped(data: "Checkins", path: Path | None) -> None:
-    from stp_core.writing import csv_bytes, write_bytes
+def _dropped_rows(data: "Checkins", path: Path | None) -> Outputs:
+    from stp_core.spreadsheets import csv_bytes
 
-    if path is not None:
-        write_bytes(path, csv_bytes(data.dropped))
+    return [] if path is None else [(path, csv_bytes(data.dropped))]

@@ -9,6 +9,7 @@ import typer
 
 import stp_core as stp
 from stp_core.cli.data import takes_data
+from stp_core.writing import check_target, protecting, write, write_bytes
 
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
 OutFile = Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; all cores by default.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 _ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file written by fit.")]
 _Queries = Annotated[Path, typer.Option(metavar="FILE", help="Rows of user,time and optionally category.")]
 _Number = Annotated[float, typer.Option(metavar="X")]
@@ -62,15 +64,16 @@ def simulate(
     ] = False,
 ) -> None:
     """Simulate the paper's model into a data folder, with the true parameters under truth/."""
-    from stp_core.reading.folder import write_folder
-    from stp_core.writing import staged
+    from stp_core.models.export import export_outputs
+    from stp_core.models.model import as_fitted
+    from stp_core.reading.folder import folder_outputs
 
+    check_target(out, is_folder=True)
     bumps = {"period_hours": period_hours, "sigma_hours": sigma_hours, "uniform_share": uniform_share}
     maxima = {"max_mu": max_mu, "max_beta": max_beta, "max_alpha": max_alpha, "max_eta": max_eta}
     simulation = stp.demo_city(seed) if demo_city else stp.simulate(graph, users, checkins, seed, **bumps, **maxima)  # type: ignore[arg-type]
-    with staged(out) as new:
-        write_folder(simulation.data, new)
-        simulation.model.export(new / "truth")
+    truth = as_fitted(simulation.model)
+    write([*folder_outputs(simulation.data, out), *export_outputs(truth, out / "truth", "csv", truth.runtime)])
     typer.echo(f"Wrote {len(simulation.data):,} simulated check-ins to {out}.", err=True)
 
 
@@ -97,9 +100,10 @@ def fit(
     tolerance: Annotated[float | None, typer.Option(help="Stop when three steps gain less a check-in.")] = None,
     max_iterations: int | None = None,
     workers: Workers = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit a model by EM, and save it. A setting that is given is not tuned."""
+    check_target(out)
     given = {
         "sources": sources,
         "period_hours": period_hours,
@@ -131,9 +135,12 @@ def export(
     model: _ModelFile,
     out: OutFolder,
     format: Annotated[str, typer.Option(metavar="F", help="csv, parquet or json.")] = "csv",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Write a model's parameters and its network."""
-    stp.load(model).export(out, format)
+    with protecting([model]):
+        stp.load(model).export(out, format, workers=workers, scheduler=scheduler)
     typer.echo(f"Wrote the parameters to {out}.", err=True)
 
 
@@ -147,19 +154,17 @@ def venues(
     top: Annotated[int, typer.Option(metavar="K", help="Venues to list for each query.")] = 10,
 ) -> None:
     """The likeliest venues: query,rank,venue,probability."""
-    from stp_core.reading.queries import read_queries
-    from stp_core.writing import csv_bytes, write_bytes
+    from stp_core.spreadsheets import csv_bytes
 
-    fitted = stp.load(model)
-    write_bytes(out, csv_bytes(fitted.predict_many_venues(read_queries(queries, fitted.data.calendar), top, history)))
+    check_target(out)
+    write_bytes(out, csv_bytes(stp.load(model).predict_many_venues(queries, top, history)))
 
 
 @predict.command()
 @takes_data
 def time(model: _ModelFile, queries: _Queries, out: OutFile, history: "Checkins | None" = None) -> None:
     """The wait to the next check-in, in hours: query,wait_q10,wait_median,wait_q90,p_within_24h."""
-    from stp_core.reading.queries import read_queries
-    from stp_core.writing import csv_bytes, write_bytes
+    from stp_core.spreadsheets import csv_bytes
 
-    fitted = stp.load(model)
-    write_bytes(out, csv_bytes(fitted.predict_many_times(read_queries(queries, fitted.data.calendar), history)))
+    check_target(out)
+    write_bytes(out, csv_bytes(stp.load(model).predict_many_times(queries, history)))

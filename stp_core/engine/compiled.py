@@ -4,24 +4,45 @@ numba's cache misses edits to a callee in another file, so kernels that call eac
 helpers at the end of this one are the exception: after editing them, delete the ``*.nbi`` files.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+_IN_PLAIN_PYTHON = vars(config)["DISABLE_JIT"]
+
+
+def _compiler(**options: Any) -> Any:
+    def compiled(function: Callable[..., Any]) -> Any:
+        if _IN_PLAIN_PYTHON:  # as plain Python, hashes overflow on purpose
+            return np.errstate(all="ignore")(function)
+        # No parallel=True: one of numba's threading layers aborts when two fits run at once.
+        dispatcher = njit(nogil=True, error_model="numpy", **options)(function)
+        with suppress(RuntimeError):  # with nowhere to write, each process compiles for itself
+            dispatcher.enable_caching()
+        return dispatcher
+
+    return compiled
+
+
 # No reference counting: most kernels allocate nothing, and counting dominates calls that pass many arrays.
-# No parallel=True: one of numba's threading layers aborts when two fits run at once.
-_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy"}
 _LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
-allocating_kernel: Any = njit(**_OPTIONS)
-kernel: Any = njit(**_OPTIONS, **_LEAN)
+allocating_kernel = _compiler()
+kernel = _compiler(**_LEAN)
 # May add in any order, which lets the processor add several numbers at once.
-summing_kernel: Any = njit(**_OPTIONS, **_LEAN, **_INLINED, fastmath={"reassoc", "contract"})
-inline: Any = njit(**_OPTIONS, **_LEAN, **_INLINED)
+summing_kernel = _compiler(**_LEAN, **_INLINED, fastmath={"reassoc", "contract"})
+inline = _compiler(**_LEAN, **_INLINED)
+
+
+def record(**fields: str) -> np.dtype:
+    """A type of row whose fields are attributes, in compiled code and in plain Python alike."""
+    return np.dtype((np.record, list(fields.items())))
 
 
 class Entries(NamedTuple):
@@ -94,4 +115,4 @@ def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-prefetch: Any = intrinsic(_prefetch)
+prefetch: Any = (lambda array, position: None) if _IN_PLAIN_PYTHON else intrinsic(_prefetch)

@@ -8,26 +8,24 @@ import numpy as np
 
 from stp_core.calendar import Calendar
 from stp_core.checkins import Checkins, Outages, in_outage
-from stp_core.engine.compiled import group_by, kernel
+from stp_core.engine.compiled import group_by, kernel, record
 
 UNKNOWN = -1
 
 # A check-in, or a moment that is asked about. Only `venue` and `category` look at the check-in itself.
-MOMENT = np.dtype(
-    [
-        ("hours", "f8"),
-        ("offset_hours", "f4"),  # the local clock, supposing the user is still in the zone of their last check-in
-        ("gap_hours", "f4"),
-        ("user", "i4"),
-        ("venue", "i4"),
-        ("category", "i4"),
-        ("visit_number", "i4"),
-        ("last", "i4"),
-        ("second_last", "i4"),
-        ("home", "i4"),  # the venue visited most so far
-    ]
+MOMENT = record(
+    hours="f8",
+    offset_hours="f4",  # the local clock, supposing the user is still in the zone of their last check-in
+    gap_hours="f4",
+    user="i4",
+    venue="i4",
+    category="i4",
+    visit_number="i4",
+    last="i4",
+    second_last="i4",
+    home="i4",  # the venue visited most so far
 )
-PLACE = np.dtype([("latitude", "f8"), ("longitude", "f8"), ("category", "i8")])
+PLACE = record(latitude="f8", longitude="f8", category="i8")
 
 
 @dataclass(frozen=True, eq=False)

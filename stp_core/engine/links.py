@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from stp_core.checkins import Checkins
 from stp_core.engine.compiled import group_by, kernel, pointers, positions_within
@@ -51,6 +52,14 @@ class Links:
         marked[self.source[users[self.target]]] = True
         return marked
 
+    @property
+    def codes(self) -> np.ndarray:
+        """One rising number for each link."""
+        return self.target.astype(np.int64) << 32 | self.source
+
+    def positions_of(self, some: "Links") -> np.ndarray | slice:
+        return slice(None) if len(some) == len(self) else np.searchsorted(self.codes, some.codes)
+
     def grown(self, n_users: int) -> "Links":
         return Links(np.pad(self.ptr, (0, n_users + 1 - len(self.ptr)), mode="edge"), self.source)
 
@@ -58,6 +67,15 @@ class Links:
 def choose_links(data: Checkins, sources: str) -> Links:
     choosers = {"friends": _closest_friends, "co-visitors": _co_visitors, "all": _everyone}
     return choosers[sources](data) if sources != "none" else Links.none(len(data.users))
+
+
+def with_more_friends(links: Links, pairs: np.ndarray, activity: np.ndarray) -> Links:
+    """The links, and as many of these (source, target) pairs as there is room for, the most active sources first."""
+    codes = np.sort(pd.unique(np.append(links.codes, pairs[:, 1].astype(np.int64) << 32 | pairs[:, 0])))
+    every = Links.from_pairs(codes & (2**32 - 1), codes >> 32, len(links.degree))
+    strength = activity[every.source].astype(float)
+    strength[every.positions_of(links)] = np.inf
+    return _strongest(every, strength, max(MOST_FRIENDS, links.degree.max()))
 
 
 def _everyone(data: Checkins) -> Links:

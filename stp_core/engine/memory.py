@@ -1,12 +1,10 @@
 """Keeping a fit within the free memory, or refusing it before it starts."""
 
-from pathlib import Path
 from typing import NamedTuple
-
-import psutil
 
 from stp_core.engine.cues import Where, Whose, factors_of
 from stp_core.engine.design import Task
+from stp_core.engine.machine import available_bytes
 from stp_core.errors import InputError
 
 _BYTES_AN_ENTRY = 6
@@ -16,7 +14,6 @@ _BYTES_A_FACTOR = 150  # EM's trail of three points, the point to fall back on, 
 _BYTES_A_SWEPT_CHECKIN = 100
 _COPIES_IN_BUILDING = 2
 _SHARE_TO_USE = 0.8
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 class Estimate(NamedTuple):
@@ -49,20 +46,12 @@ def estimate(task: Task, n_blocks: int) -> Estimate:
     )
 
 
-def available_bytes() -> int:
-    free = psutil.virtual_memory().available
-    try:  # in a container, the limit can be far below the machine's memory
-        return min(free, int((_CGROUP / "memory.max").read_text()) - psutil.Process().memory_info().rss)
-    except (OSError, ValueError):
-        return free
-
-
 def builders_that_fit(task: Task, n_blocks: int) -> int:
     """How many blocks can be built at once. On a machine with many cores that may be fewer than its threads."""
     (kept, building), free = estimate(task, n_blocks), available_bytes()
     if kept + building > free:
         raise InputError(
-            f"This fit needs about {(kept + building) / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. Fit a "
+            f"This fit needs about {(kept + building) / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free. Fit a "
             "shorter period, fewer categories or a smaller model such as 'paper', or spread it over a Dask cluster."
         )
     return max(int(_SHARE_TO_USE * free - kept) // max(building, 1), 1)

@@ -1,20 +1,22 @@
 """Where blocks run: on threads, or on a Dask cluster. Results stay with the workers until they are fetched."""
 
-import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from typing import Any
 
+from stp_core.arguments import check_count
+from stp_core.engine.machine import usable_cores
 from stp_core.errors import InputError
+
+WORKERLESS_SECONDS = 20  # long enough for a nanny to restart one
 
 Calls = Sequence[tuple[Any, ...]]
 OnDone = Callable[[int], object] | None
-
-
-def default_workers() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Threads:
@@ -53,7 +55,7 @@ class Cluster:
     """A handle is a future. Dask keeps each one's recipe, and runs it again if its worker dies."""
 
     def __init__(self, client: Any) -> None:
-        self._client = client
+        self._client, self.awaited = client, []  # type: ignore[var-annotated]
 
     def keep(self, value: Any) -> Any:
         import pickle
@@ -67,35 +69,98 @@ class Cluster:
     def run(self, function: Callable[..., Any], calls: Calls, on_done: OnDone = None) -> list[Any]:
         from distributed import as_completed
 
-        futures = self._client.map(function, *zip(*calls, strict=True), pure=False) if calls else []
+        with self._death_reported():
+            futures = self.awaited = self._client.map(function, *zip(*calls, strict=True), pure=False) if calls else []
         if on_done:
             for n_done, _ in enumerate(as_completed(futures, loop=self._client.loop), 1):
                 on_done(n_done)
         return futures
 
     def fetch(self, function: Callable[[Any], Any], handles: list[Any]) -> list[Any]:
-        return self._client.gather(self._client.map(function, handles, pure=False))
+        with self._death_reported():
+            self.awaited = self._client.map(function, handles, pure=False)
+            return self._client.gather(self.awaited)
+
+    @contextmanager
+    def _death_reported(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, CancelledError | KilledWorker | OSError) or self._client.status != "running":
+                raise InputError(
+                    "The Dask cluster lost its scheduler or all its workers. Their logs say why; running out of "
+                    "memory is the usual cause. Start them again, and repeat this."
+                ) from error
+            raise
+
+    def watch(self, finished: threading.Event) -> None:
+        """Dask would wait for a new worker for ever, so cancel the work once there has been none for a while."""
+        staffed_at = time.monotonic()
+        while not finished.wait(1):
+            with suppress(Exception):  # a dead scheduler cancels the work by itself
+                if self._client.nthreads():
+                    staffed_at = time.monotonic()
+                elif time.monotonic() > staffed_at + WORKERLESS_SECONDS:
+                    self._client.cancel(self.awaited)
 
 
 Pool = Threads | Cluster
 
 
+@dataclass(frozen=True)
+class Runtime:
+    """Threads, or the cluster of a scheduler's address or a Dask ``Client``. If that is `optional`, it may be gone."""
+
+    workers: int | None = None
+    scheduler: Any = None
+    optional: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            check_count("workers", self.workers, most=1024)
+        if not (
+            self.scheduler is None or isinstance(self.scheduler, str) or hasattr(self.scheduler, "wait_for_workers")
+        ):
+            raise InputError(f"The scheduler is {self.scheduler!r}. Give its address, or a Dask Client.")
+
+    @contextmanager
+    def pool(self) -> Iterator[Pool]:
+        with ExitStack() as stack:
+            if self.scheduler is not None:
+                try:
+                    cluster = stack.enter_context(_cluster(self.scheduler))
+                except InputError:
+                    if not self.optional:
+                        raise
+                else:
+                    yield cluster
+                    return
+            workers = self.workers or usable_cores()
+            # Unlike ThreadPoolExecutor's, these threads do not hold up Ctrl-C.
+            yield Threads(stack.enter_context(ThreadPool(workers)) if workers > 1 else None)
+
+
+THREADS = Runtime()
+
+
 @contextmanager
-def open_pool(workers: int | None = None, scheduler: Any = None) -> Iterator[Pool]:
-    """Threads, or with a scheduler's address or a Dask ``Client``, that cluster."""
-    if scheduler is None:
-        workers = workers or default_workers()
-        if workers == 1:
-            yield Threads()
-            return
-        # Unlike ThreadPoolExecutor's, these threads do not hold up Ctrl-C.
-        with ThreadPool(workers) as threads:
-            yield Threads(threads)
-    elif isinstance(scheduler, str):
-        with _connect(scheduler) as client:
-            yield _staffed(client)
-    else:
-        yield _staffed(scheduler)
+def _cluster(scheduler: Any) -> Iterator[Cluster]:
+    with _connect(scheduler) if isinstance(scheduler, str) else nullcontext(scheduler) as client:
+        if isinstance(scheduler, str) or getattr(client, "status", None) == "running":
+            try:
+                client.wait_for_workers(1, timeout=10)
+            except OSError as error:
+                raise InputError("The Dask scheduler has no workers. Start some with `dask worker ADDRESS`.") from error
+        else:
+            raise InputError("This is not a running Dask Client. Give one, or the scheduler's address.")
+        cluster, finished = Cluster(client), threading.Event()
+        threading.Thread(target=cluster.watch, args=(finished,), daemon=True).start()
+        try:
+            yield cluster
+        finally:
+            finished.set()
 
 
 def _connect(address: str) -> Any:
@@ -109,11 +174,3 @@ def _connect(address: str) -> Any:
         raise InputError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give the address it prints."
         ) from error
-
-
-def _staffed(client: Any) -> Cluster:
-    try:
-        client.wait_for_workers(1, timeout=10)
-    except TimeoutError as error:
-        raise InputError("The Dask scheduler has no workers. Start some with `dask worker ADDRESS`.") from error
-    return Cluster(client)

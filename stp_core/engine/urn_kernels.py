@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stp_core.checkins import KM_PER_DEGREE
-from stp_core.engine.compiled import inline, kernel, mix, prefetch, uniform
+from stp_core.engine.compiled import inline, kernel, mix, prefetch, record, uniform
 from stp_core.engine.cues import Match, Whose
 
 # A count this small is lost beside the uniform cue.
@@ -23,29 +23,20 @@ _FADES_TO_FORGET = 60.0
 _MANY_ITEMS, _AHEAD = 100_000, 4
 _NOTHING = -(2**62)
 
-CUE = np.dtype(
-    [(name, "i8") for name in ("whose", "match", "n_bins", "bins_in_window", "skips_last", "by_visits")]
-    + [(name, "f8") for name in ("period_hours", "sigma_hours", "delay_hours", "max_gap_hours", "cell_km", "damping")]
-    + [("fade_rate", "f8"), ("factor_start", "i8"), ("per_category", "i8"), ("cursor", "i8")]
+CUE = record(
+    **dict.fromkeys(("whose", "match", "n_bins", "bins_in_window", "skips_last", "by_visits"), "i8"),
+    **dict.fromkeys(("period_hours", "sigma_hours", "delay_hours", "max_gap_hours", "cell_km", "damping"), "f8"),
+    fade_rate="f8",
+    factor_start="i8",
+    per_category="i8",
+    cursor="i8",
 )
-URN = np.dtype(
-    [
-        ("key", "u8"),
-        ("start", "i8"),
-        ("capacity", "i4"),
-        ("size", "i4"),
-        ("total", "f8"),
-        ("as_of", "f8"),
-        ("peak", "f8"),
-    ]
-)
-ITEM = np.dtype([("count", "f8"), ("venue", "i4")])
-LOOKUP = np.dtype([("key", "i8"), ("weight", "f8")])
-NAMED = np.dtype([("name", "u8"), ("urn", "i8")])
-FOUND = np.dtype([("urn", "i8"), ("slot", "i8"), ("skipped", "i8"), ("scale", "f8"), ("total", "f8")])
-STANDING = np.dtype(
-    [("above", "i8"), ("tied", "i8"), ("probability", "f8"), ("top_venue", "i8"), ("top_probability", "f8")]
-)
+URN = record(key="u8", start="i8", capacity="i4", n_items="i4", total="f8", as_of="f8", peak="f8")
+ITEM = record(count="f8", venue="i4")
+LOOKUP = record(key="i8", weight="f8")
+NAMED = record(name="u8", urn="i8")
+FOUND = record(urn="i8", slot="i8", skipped="i8", scale="f8", total="f8")
+STANDING = record(above="i8", tied="i8", probability="f8", top_venue="i8", top_probability="f8")
 
 
 class Store(NamedTuple):
@@ -85,7 +76,7 @@ def _filed_under(cue: Any, event: Any, places: np.ndarray) -> int:
     if cue.match == Match.AFTER_SAME_VENUE:
         return event.last
     if cue.match == Match.AFTER_SAME_TWO:
-        return event.last * 2**31 + event.second_last
+        return np.int64(event.last) * 2**31 + event.second_last
     if cue.match == Match.AT_LAST:
         return event.venue
     place = places[event.venue]
@@ -190,24 +181,24 @@ def _grow(urn: Any, items: np.ndarray, used: np.ndarray) -> None:
 
 @inline
 def _drop(store: Store, cue: Any, urn: Any, venue: int, now: float) -> None:
-    if urn.size == 0:
+    if urn.n_items == 0:
         urn.as_of = now
     fades = (now - urn.as_of) * cue.fade_rate
     if fades > _FADES_TO_FORGET and urn.total * exp(-fades) < 1e-26:  # start afresh, and small
         urn.capacity = min(urn.capacity, 8)
         for i in range(urn.start, urn.start + urn.capacity):
             store.items[i].venue, store.items[i].count = -1, 0.0
-        urn.size, urn.total, urn.peak, urn.as_of, fades = 0, 0.0, 0.0, now, 0.0
+        urn.n_items, urn.total, urn.peak, urn.as_of, fades = 0, 0.0, 0.0, now, 0.0
     elif fades > _MOST_FADES:
         faded = exp(-fades)
         for i in range(urn.start, urn.start + urn.capacity):
             count = store.items[i].count * faded
             store.items[i].count = count if count > 1e-150 else 0.0  # subnormal numbers are very slow
         urn.total, urn.peak, urn.as_of, fades = urn.total * faded, urn.peak * faded, now, 0.0
-    if 4 * urn.size >= 3 * urn.capacity - 3:
+    if 4 * urn.n_items >= 3 * urn.capacity - 3:
         _grow(urn, store.items, store.used)
     item, added = _find_item(store.items, urn.start, urn.capacity, venue), exp(fades) if fades else 1.0
-    urn.size += item.venue < 0
+    urn.n_items += item.venue < 0
     item.venue = venue
     item.count += added
     urn.total += added
@@ -298,7 +289,7 @@ def _gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: 
         first, total = n, 0.0
         for i in range(n_lookups):
             at = store.named[slot * n_lookups + i].urn
-            if at < 0 or store.urns[at].size == 0:
+            if at < 0 or store.urns[at].n_items == 0:
                 continue
             urn, scale = store.urns[at], store.lookups[i].weight
             if cue.fade_rate:

@@ -41,11 +41,12 @@ class Weights:
         """The cue's weights at the first level, shaped as its personal table."""
         return self.shared[half.cues.index(cue), 0] * self.personal[cue.factor.name]
 
-    def grown(self, half: Half, n_users: int, n_categories: int, links: Links) -> Self:
-        """With room for more users and categories, who get the shared weights."""
+    def grown(self, half: Half, n_users: int, n_categories: int, links: Links, old_links: Links) -> Self:
+        """With room for more users, categories and links, who get the shared weights."""
         personal = {}
         for factor in factors_of(half):
             known = self.personal[factor.name]
             personal[factor.name] = np.ones(table_shape(factor, n_users, n_categories, len(links)))
-            personal[factor.name][: known.shape[0], : known.shape[1]] = known
+            rows = links.positions_of(old_links) if factor.per == "link" else slice(len(known))
+            personal[factor.name][rows, : known.shape[1]] = known
         return replace(self, personal=personal)

@@ -1,56 +1,73 @@
 """Questions in users' words (ids, dates, categories) and their answers as tables."""
 
-from collections.abc import Sequence
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from stp_core.checkins import Checkins
+from stp_core.arguments import Length, as_length, as_list, check_count, check_switch, position_of, positions_of
+from stp_core.calendar import Calendar
+from stp_core.checkins import DATES_ALONE, Checkins
 from stp_core.engine.history import UNKNOWN
-from stp_core.errors import InputError
+from stp_core.errors import InputError, warn
 from stp_core.models.predictor import Predictor
-from stp_core.models.settings import check_count, check_number
+from stp_core.reading.queries import read_queries
+from stp_core.reading.sources import Source
 
 _FRIENDS_NAMED = 3
 
 
-def position_of(ids: pd.Index, wanted: Any, kind: str) -> int:
+Queries: TypeAlias = Checkins | Source | Sequence[Any] | Mapping[str, Any]
+
+
+def as_queries(queries: Queries, calendar: Calendar) -> pd.DataFrame:
+    """A table of ``user``, ``time`` and perhaps ``category``, from a table, a file, check-ins or rows."""
+    if isinstance(queries, str | os.PathLike) or hasattr(queries, "read"):
+        return read_queries(queries, calendar)  # type: ignore[arg-type]
     try:
-        return int(ids.get_loc(str(wanted)))
-    except KeyError:
-        some = ", ".join(map(repr, [name for name in ids[:6] if name][:5])) + (", …" if len(ids) > 5 else "")
-        remedy = f"Use one from the data: {some}" if some else "The data has none, so leave it out."
-        raise InputError(f"Unknown {kind} {str(wanted)!r}. {remedy}") from None
+        table = queries.to_frame() if isinstance(queries, Checkins) else pd.DataFrame(queries)
+    except (ValueError, TypeError):
+        table = pd.DataFrame()
+    table = table.rename(columns={0: "user", 1: "time", 2: "category"} | ({} if "time" in table else {"hours": "time"}))
+    if missing := [name for name in ("user", "time") if list(table).count(name) != 1]:
+        raise InputError(f"The queries have no {missing[0]!r} column. They need user, time and optionally category.")
+    return table
+
+
+def one_query(user: Any, time: Any, category: Any = None) -> pd.DataFrame:
+    return pd.DataFrame({"user": [user], "time": [time], "category": [category]}, dtype=object)
 
 
 def _category_position(data: Checkins, category: Any) -> int:
-    return UNKNOWN if pd.isna(category) or category == "" else position_of(data.categories, category, "category")
+    is_open = pd.api.types.is_scalar(category) and (pd.isna(category) or category == "")
+    return UNKNOWN if is_open else position_of(data.categories, category, "category")
 
 
-def _user_position(predictor: Predictor, user: Any) -> int:
-    users = predictor.data.users
-    return int(users.get_loc(str(user))) if str(user) in users else predictor.stranger
+def _user_positions(predictor: Predictor, users: pd.Series) -> np.ndarray:
+    found = positions_of(predictor.data.users, users, "user")
+    trained = np.append(predictor.training.user_counts, 0)[np.minimum(found, len(predictor.training.users))]
+    if (unknown := (found < 0) | (predictor.data.user_counts[found] + trained == 0)).any():
+        names = users[unknown].astype(str).unique()
+        who = f"The user {names[0]!r} is" if len(names) == 1 else f"{len(names):,} users, such as {names[0]!r}, are"
+        warn(f"{who} unknown to the model and to the history, so the answer is that for a typical newcomer.")
+    return np.where(found < 0, predictor.stranger, found)
 
 
-def _moments(predictor: Predictor, queries: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def moments_of(predictor: Predictor, queries: Queries, inclusive: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The queries as moments in time order, and the row that each came from."""
-    if missing := [name for name in ("user", "time") if name not in queries]:
-        raise InputError(f"The queries have no {missing[0]!r} column. They need user, time and optionally category.")
     data = predictor.data
-    hours = np.array([data.calendar.to_hours(time) for time in queries["time"]], dtype=float)
-    users = np.array([_user_position(predictor, user) for user in queries["user"]], dtype=np.int32)
-    categories = np.array(
-        [_category_position(data, c) for c in queries.get("category", [None] * len(queries))], np.int32
-    )
+    table = as_queries(queries, data.calendar)
+    hours, users = data.calendar.all_to_hours(table["time"]), _user_positions(predictor, table["user"])
+    categories = np.array([_category_position(data, c) for c in table.get("category", [None] * len(table))], np.int32)
     rows = np.argsort(hours, kind="stable")
-    return predictor.history.moments(users[rows], hours[rows], categories[rows]), rows
+    return predictor.history.moments(users[rows], hours[rows], categories[rows], inclusive), rows
 
 
-def _moment(predictor: Predictor, user: Any, time: Any, category: Any) -> np.ndarray:
-    data = predictor.data
-    asked = np.array([_user_position(predictor, user)]), np.array([data.calendar.to_hours(time)])
-    return predictor.history.moments(*asked, _category_position(data, category))
+def _warn_of_dates(predictor: Predictor) -> None:
+    if predictor.training.has_dates_alone or predictor.data.has_dates_alone:
+        warn(DATES_ALONE)
 
 
 def likeliest(probabilities: np.ndarray, top: int) -> np.ndarray:
@@ -61,10 +78,11 @@ def likeliest(probabilities: np.ndarray, top: int) -> np.ndarray:
     return np.concatenate([above[np.argsort(-probabilities[above], kind="stable")], tied])
 
 
-def top_venues(predictor: Predictor, queries: pd.DataFrame, top: int, new_only: bool = False) -> pd.DataFrame:
+def top_venues(predictor: Predictor, queries: Queries, top: int, new_only: bool = False) -> pd.DataFrame:
     check_count("top", top)
+    check_switch("new_only", new_only)
     data = predictor.data
-    moments, rows = _moments(predictor, queries)
+    moments, rows = moments_of(predictor, queries)
     venues, chances = [np.zeros(0, int)] * (len(rows) + 1), [np.zeros(0)] * (len(rows) + 1)
     with predictor.kept_urns(moments) as urns:
         for row, moment, probabilities in zip(rows, moments, predictor.venue_probabilities(moments, urns), strict=True):
@@ -86,10 +104,10 @@ def explain(
     predictor: Predictor, user: str, time: Any, venue: str | Sequence[str], category: str | None
 ) -> pd.DataFrame:
     data, cues = predictor.data, predictor.where.half.cues
-    ids = [str(one) for one in (venue if pd.api.types.is_list_like(venue) else [venue])]
-    venues = np.array([position_of(data.venues.index, one, "venue") for one in ids], dtype=int)
-    moment = _moment(predictor, user, time, category)
-    if category and (outside := data.venue_category[venues] != moment["category"]).any():
+    venues = np.array([position_of(data.venues.index, one, "venue") for one in as_list(venue)], dtype=int)
+    ids = data.venues.index[venues]
+    moment = moments_of(predictor, one_query(user, time, category))[0]
+    if moment["category"] != UNKNOWN and (outside := data.venue_category[venues] != moment["category"]).any():
         raise InputError(f"Venue {ids[outside.argmax()]!r} is not in category {category!r}. Leave the category out.")
     at_venues = np.repeat(moment, len(venues))
     at_venues["venue"], at_venues["category"] = venues, data.venue_category[venues]
@@ -117,9 +135,10 @@ def explain(
     return pd.DataFrame(rows, columns=["cause", "probability", "venue", "kind"])
 
 
-def next_times(predictor: Predictor, queries: pd.DataFrame) -> pd.DataFrame:
-    moments, rows = _moments(predictor, queries)
+def next_times(predictor: Predictor, queries: Queries) -> pd.DataFrame:
+    moments, rows = moments_of(predictor, queries)
     answers = np.empty((len(rows), 4))
+    _warn_of_dates(predictor)
     for group in (moments["category"] == UNKNOWN, moments["category"] != UNKNOWN):
         if group.any():
             waits = predictor.waits(moments[group])
@@ -130,9 +149,10 @@ def next_times(predictor: Predictor, queries: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def rate_ahead(predictor: Predictor, user: str, after: Any, hours: float, category: str | None) -> pd.DataFrame:
-    check_number("hours", hours, least=0.1, most=24 * 366)
-    moment = _moment(predictor, user, after, category)
+def rate_ahead(predictor: Predictor, user: str, after: Any, hours: Length, category: str | None) -> pd.DataFrame:
+    hours = as_length("hours", hours, 1, least=0.1, most=24 * 366)
+    _warn_of_dates(predictor)
+    moment = moments_of(predictor, one_query(user, after, category))[0]
     start = float(moment["hours"][0])
     moments = np.repeat(moment, max(int(hours * 6), 2) + 1)
     moments["hours"] += np.linspace(0, hours, len(moments))

@@ -1,46 +1,43 @@
 """Writing a model's parameters for other tools."""
 
+import io
 import json
-import os
 import re
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from stp_core.arguments import check_choice
+from stp_core.engine.pools import Runtime
+from stp_core.models import influence
 from stp_core.models.cue_records import describe_half
-from stp_core.models.parameters import Fitted
-from stp_core.models.tables import PAPER_MODELS, uniform_share
+from stp_core.models.fitted import Fitted
+from stp_core.models.recipes import RECIPES
+from stp_core.models.tables import PAPER_MODELS, parameter_tables, uniform_share
+from stp_core.spreadsheets import csv_bytes
 from stp_core.version import __version__
-from stp_core.writing import csv_bytes, staged
+from stp_core.writing import Outputs, PathLike, as_path, check_target, with_manifest
 
 FORMATS = ("csv", "parquet", "json")
 _TABLES = ("mu", "beta", "eta", "influence", "weights")
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# What XML cannot hold is written as \u0001. So is a backslash that could pass for that, to keep ids apart.
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|\\(?=u[0-9a-f]{4})")
 
 
-def write_export(model: Fitted, tables: dict[str, pd.DataFrame], folder: str | os.PathLike[str], format: str) -> None:
+def export_outputs(model: Fitted, folder: PathLike, format: str, runtime: Runtime) -> Outputs:
+    check_choice("format", format, FORMATS)
+    check_target(as_path(folder), is_folder=True)
+    tables = parameter_tables(model)
+    if RECIPES[model.name].influence:
+        tables["influence"] = influence.table(model, True, None, runtime)
     files = {f"{name}.{format}": table_bytes(table, format) for name, table in tables.items()}
     if "influence" in tables:
         files["influence.graphml"] = graphml_bytes(tables["influence"])
-    description = describe(model) | {"files": sorted(files)}
-    files["model.json"] = json.dumps(description, indent=2, allow_nan=False).encode()
-    stale = _files_of_earlier_export(Path(folder), format) - files.keys()
-    with staged(folder) as new:
-        new.mkdir()
-        for name, content in files.items():
-            (new / name).write_bytes(content)
-    for name in stale:  # they would pass for this model's
-        Path(folder, name).unlink(missing_ok=True)
-
-
-def _files_of_earlier_export(folder: Path, format: str) -> set[str]:
-    try:
-        listed = set(json.loads((folder / "model.json").read_bytes())["files"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-    return listed & {"influence.graphml", *(f"{name}.{format}" for name in _TABLES)}
+    about = describe(model) | {"files": sorted(files)}
+    # Another model's tables would pass for this one's.
+    outdated = ["influence.graphml", *(f"{name}.{format}" for name in _TABLES)]
+    return with_manifest(folder, files, "model.json", about, ("recipe", "versions", "files"), outdated)
 
 
 def table_bytes(table: pd.DataFrame, format: str) -> bytes:
@@ -52,18 +49,19 @@ def table_bytes(table: pd.DataFrame, format: str) -> bytes:
     return json.dumps(table.astype(object).where(table.notna(), None).to_dict("records"), ensure_ascii=False).encode()
 
 
-def graphml_bytes(influence: pd.DataFrame) -> bytes:
+def graphml_bytes(links: pd.DataFrame) -> bytes:
     import networkx as nx  # slow to import
 
     graph = nx.DiGraph()
-    for link in influence.to_dict("records"):
+    for link in links.to_dict("records"):
         ends = [_NOT_IN_XML.sub(lambda found: f"\\u{ord(found[0]):04x}", link.pop(end)) for end in ("source", "target")]
         graph.add_edge(*ends, **{name: value for name, value in link.items() if pd.notna(value)})
-    return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(graph)]).encode()
+    nx.write_graphml_xml(graph, file := io.BytesIO())
+    return file.getvalue()
 
 
 def describe(model: Fitted) -> dict[str, Any]:
-    parameters, data = model._parameters, model.data
+    parameters, data = model.parameters, model.data
     if model.name == "routine":
         alpha = "the link's personal factor; 1 is a typical source"
     elif model.name in PAPER_MODELS:

@@ -1,5 +1,6 @@
 """From check-ins and a recipe to a fitted model."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stp_core.arguments import check_choice, in_hours
 from stp_core.checkins import Checkins
 from stp_core.engine.clock import Rhythm
 from stp_core.engine.cues import Half, VenueCue, Whose
@@ -15,12 +17,15 @@ from stp_core.engine.design import Task
 from stp_core.engine.em import Problem
 from stp_core.engine.history import History
 from stp_core.engine.links import Links, choose_links
-from stp_core.engine.pools import Pool, open_pool
-from stp_core.errors import InputError
-from stp_core.models.model import Model
+from stp_core.engine.pools import Pool, Runtime
+from stp_core.errors import InputError, warn
+from stp_core.models.fitted import Fitted
+from stp_core.models.model import Model, ModelLike, as_fitted
 from stp_core.models.parameters import Parameters, Part
 from stp_core.models.recipes import RECIPES, Recipe
-from stp_core.models.settings import Settings, check_choice, check_count
+from stp_core.models.settings import Settings
+from stp_core.progress import check_progress
+from stp_core.reading import Data, as_checkins
 
 _MOST_USERS_ALL_SOURCES = 100
 _FEWEST_CHECKINS_TO_TUNE = 200
@@ -63,7 +68,7 @@ def default_model(data: Checkins) -> str:
 
 
 def fit(
-    data: Checkins,
+    data: Data,
     model: str | None = None,
     progress: Progress | None = None,
     *,
@@ -101,15 +106,15 @@ def fit(
     A setting that is given is not tuned. One that the model has no use for is left out of `Model.settings`.
     """
     started = time.perf_counter()
-    if not isinstance(data, Checkins) or not len(data):
-        raise InputError("There are no check-ins to fit. Give data from read_checkins.")
+    data, runtime = as_checkins(data), Runtime(workers, scheduler)
+    if not len(data):
+        raise InputError("There are no check-ins to fit. Select more of them.")
     name = default_model(data) if model is None else model
     check_choice("model", name, RECIPES)
-    if workers is not None:
-        check_count("workers", workers, most=1024)
+    check_progress(progress)
     recipe, report = RECIPES[name], progress or (lambda step: None)
     chosen, free = _starting_settings(data, recipe, settings)
-    with open_pool(workers, scheduler) as pool:
+    with runtime.pool() as pool:
         tuning_share = 0.8 if free else 0.0
         if free:
             chosen = _tune(
@@ -121,7 +126,20 @@ def fit(
         for i, (stage, half) in enumerate(halves.items()):
             parts[stage] = _fit_part(training.task(half), chosen, pool, report, stage, tuning_share + i * width, width)
     parameters = Parameters(parts.get("where"), parts.get("when"), training.links, training.rhythm)
-    return Model(name, data, parameters, recipe.used(chosen), tuple(free), time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    fitted = Fitted(name, data, parameters, recipe.used(chosen), tuple(free), seconds, replace(runtime, optional=True))
+    for doubt in fitted.doubts():
+        warn(doubt)
+    return Model(fitted)
+
+
+def name_and_settings(model: ModelLike | None, data: Checkins) -> tuple[str, dict[str, Any]]:
+    """How to fit a model again, given it, its file or its name. What was tuned is left to be tuned again."""
+    if model is None or (isinstance(model, str) and (model in RECIPES or not os.path.isfile(model))):  # noqa: PTH113
+        check_choice("model", name := default_model(data) if model is None else model, RECIPES)
+        return name, {}
+    fitted = as_fitted(model)
+    return fitted.name, {name: value for name, value in fitted.settings.items() if name not in fitted.tuned}
 
 
 def _starting_settings(data: Checkins, recipe: Recipe, settings: dict[str, Any]) -> tuple[Settings, list[str]]:
@@ -131,8 +149,10 @@ def _starting_settings(data: Checkins, recipe: Recipe, settings: dict[str, Any])
         check_choice("setting", name, known)
     given = {name: value for name, value in data.defaults.items() if name in known}
     for name, value in settings.items():
-        if value is not None:
-            given[name] = value.item() if isinstance(value, np.generic) else value  # a model file holds plain numbers
+        if value is not None:  # a model file holds plain numbers
+            given[name] = (
+                in_hours(value) if name.endswith("_hours") or isinstance(value, np.number | np.bool_) else value
+            )
     if len(data.links):
         sources = "friends"
     elif given.get("sources") == "friends" and "sources" in recipe.uses:

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from stp_core.checkins import Checkins
+from stp_core.arguments import position_of
 from stp_core.engine.cues import Cue, TimeCue, Whose
 from stp_core.engine.history import last_checkins
+from stp_core.engine.pools import Runtime
 from stp_core.engine.shapes import whole_effect_hours
-from stp_core.engine.weights import Weights
-from stp_core.models.answers import position_of
-from stp_core.models.parameters import Parameters, Part
+from stp_core.models.fitted import Fitted
+from stp_core.models.parameters import Part
 from stp_core.models.predictor import Predictor
+from stp_core.progress import OnStep, reporter
 
 
 def q_values(losses: np.ndarray, n_tests: int) -> np.ndarray:
@@ -31,10 +32,23 @@ def _alpha(name: str, part: Part, cue: Cue) -> np.ndarray:
     return weight * whole_effect_hours(cue.shape) if isinstance(cue, TimeCue) else weight
 
 
-def table(
-    name: str, data: Checkins, parameters: Parameters, half: str, explained: Weights, q: np.ndarray
-) -> pd.DataFrame:
-    part, links, users = parameters.parts[half], parameters.links, np.arange(len(data.users))
+def _link_q_values(model: Fitted, progress: OnStep, runtime: Runtime) -> np.ndarray:
+    half = model.influence_half
+    with runtime.pool() as pool:
+        problem = model.problem(half, pool, reporter(progress, "counting", 0, 2))
+        losses = problem.link_losses(
+            model.parameters.parts[half].weights, reporter(progress, "testing each link", 1, 2)
+        )
+    n_active = int((model.data.user_counts > 0).sum())
+    return q_values(losses, n_active * (n_active - 1) if model.settings["sources"] == "co-visitors" else len(losses))
+
+
+def table(model: Fitted, evidence: bool, progress: OnStep, runtime: Runtime) -> pd.DataFrame:
+    name, data, half, links = model.name, model.data, model.influence_half, model.parameters.links
+    part, explained, users = model.parameters.parts[half], model.explained(half, runtime), np.arange(len(data.users))
+    q = np.full(len(links), np.nan)
+    if evidence and len(links):
+        q = model.remembered("q-values", lambda: _link_q_values(model, progress, runtime))
     own = [cue for cue in part.half.cues if cue.whose == Whose.OWN]
     friend = next((cue for cue in part.half.cues if cue.whose == Whose.SOURCES), None)
     own_checkins = np.sum(

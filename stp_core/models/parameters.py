@@ -1,9 +1,8 @@
 """What a fit produces."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar
 
-from stp_core.checkins import Checkins
 from stp_core.engine.clock import Rhythm
 from stp_core.engine.cues import When, Where
 from stp_core.engine.em import FitReport
@@ -34,28 +33,11 @@ class Parameters:
     def parts(self) -> dict[str, Part]:
         return {name: part for name, part in (("where", self.where), ("when", self.when)) if part}
 
-    def grown(self, n_users: int, n_categories: int) -> Self:
-        """With room for users and categories that the fit did not see."""
-        links = self.links.grown(n_users)
+    def grown(self, n_users: int, n_categories: int, links: Links) -> Self:
+        """With room for users, categories and links that the fit did not see."""
+        links = links.grown(n_users)
         parts = {
-            name: Part(part.half, part.weights.grown(part.half, n_users, n_categories, links))
+            name: Part(part.half, part.weights.grown(part.half, n_users, n_categories, links, self.links))
             for name, part in self.parts.items()
         }
         return replace(self, links=links, rhythm=self.rhythm.grown(n_categories), **parts)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fitted:
-    """All that a model file holds. `Model` adds what can be done with it."""
-
-    name: str
-    data: Checkins
-    _parameters: Parameters
-    settings: dict[str, Any]
-    tuned: tuple[str, ...] = ()
-    fit_seconds: float = 0.0
-
-    @property
-    def reports(self) -> dict[str, FitReport]:
-        """For "where" and "when": EM's curves, and why it stopped."""
-        return {name: part.report for name, part in self._parameters.parts.items() if part.report}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -12,6 +11,7 @@ from stp_core.checkins import Checkins
 from stp_core.engine.cues import Half, When, Where, Whose
 from stp_core.engine.design import Task
 from stp_core.engine.history import UNKNOWN, History
+from stp_core.engine.links import Links
 from stp_core.engine.rates import Rates, Timelines
 from stp_core.engine.urns import Urns, gap_levels
 from stp_core.errors import InputError
@@ -21,29 +21,23 @@ _SHORTEST_WAIT_HOURS, _LONGEST_WAIT_HOURS = 1e-6, 1e8
 _RATES_AT_ONCE = 500_000
 
 
-def aligned(history: Checkins, training: Checkins) -> Checkins:
-    """The history with the training data's numbering of users and venues, and its own newcomers after them."""
-    if (history.calendar.dated, history.calendar.absolute) != (training.calendar.dated, training.calendar.absolute):
-        raise InputError(
-            "The history's times are not of the same kind as the model's (hours, dates, or dates with a zone). "
-            "Read it as the training data was read, with the same time zone."
-        )
-    if history.users is training.users and history.venues is training.venues:
-        return history
-    users = training.users.append(history.users.difference(training.users))
-    venues = pd.concat([training.venues, history.venues[~history.venues.index.isin(training.venues.index)]])
-    user = users.get_indexer(history.users).astype(np.int32)[history.user]
-    venue = venues.index.get_indexer(history.venues.index).astype(np.int32)[history.venue]
-    return replace(history, user=user, venue=venue, users=users, venues=venues)
-
-
 class Predictor:
     """Moments given to it must be in time order. The last user, `stranger`, stands for anyone with no check-ins."""
 
-    def __init__(self, name: str, parameters: Parameters, data: Checkins, mask_outages: bool = True) -> None:
+    def __init__(
+        self,
+        name: str,
+        parameters: Parameters,
+        data: Checkins,
+        mask_outages: bool = True,
+        links: Links | None = None,
+        training: Checkins | None = None,
+    ) -> None:
         self.name, self.data, self.stranger = name, data, len(data.users)
+        self.training = data if training is None else training
+        links = parameters.links if links is None else links
         self.history = History.of(data, spare_users=1, mask_outages=mask_outages)
-        self.parameters = parameters.grown(self.history.n_users, self.history.n_categories)
+        self.parameters = parameters.grown(self.history.n_users, self.history.n_categories, links)
         self.links, self.rhythm = self.parameters.links, self.parameters.rhythm
         self._latest_urns: dict[bytes, Urns] = {}
 

@@ -1,11 +1,8 @@
 """The settings of a fit, and their checks."""
 
 from dataclasses import dataclass
-from math import isfinite
-from numbers import Integral, Real
-from typing import Any
 
-from stp_core.errors import InputError
+from stp_core.arguments import check_choice, check_count, check_number, check_switch
 
 SOURCES = ("friends", "co-visitors", "all", "none")
 
@@ -32,20 +29,5 @@ class Settings:
         check_number("tolerance", self.tolerance, least=0)
         check_count("max_iterations", self.max_iterations)
         check_choice("sources", self.sources, SOURCES)
-
-
-def check_number(name: str, value: Any, least: float, most: float = float("inf")) -> None:
-    if not (isinstance(value, Real) and isfinite(value) and least <= float(value) <= most):
-        wanted = f"from {least:g} to {most:g}" if isfinite(most) else f"of {least:g} or more"
-        raise InputError(f"{name} is {value!r}. Give a number {wanted}.")
-
-
-def check_count(name: str, value: Any, least: int = 1, most: int | None = None) -> None:
-    if not (isinstance(value, Integral) and least <= int(value) <= (most or int(value))):
-        wanted = f"from {least:,} to {most:,}" if most else f"of {least} or more"
-        raise InputError(f"{name} is {value!r}. Give a whole number {wanted}.")
-
-
-def check_choice(name: str, value: Any, choices: Any) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
+        for name in ("half_bump", "mask_outages"):
+            check_switch(name, getattr(self, name))

@@ -1,10 +1,11 @@
 """The model file: a zip of Parquet tables and a JSON manifest. It names its cues, so it outlives changes to recipes."""
 
+import io
 import json
 import os
 import zipfile
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,11 +22,11 @@ from stp_core.engine.links import Links
 from stp_core.engine.weights import Weights, table_shape
 from stp_core.errors import InputError
 from stp_core.models.cue_records import describe_half, restore_half
-from stp_core.models.parameters import Fitted, Parameters, Part
+from stp_core.models.fitted import Fitted
+from stp_core.models.parameters import Parameters, Part
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
 from stp_core.version import __version__
-from stp_core.writing import staged
 
 FORMAT, VERSION = "stp-model", 1
 _ROWS_A_TABLE = 10_000_000  # within the limit on rows that is applied when reading
@@ -33,8 +34,8 @@ _CHECKIN_COLUMNS = {"hours": np.float64, "user": np.int32, "venue": np.int32, "o
 _DATA_FIELDS = ("start_hours", "end_hours", "directed", "simulated", "outages", "defaults", "notes")
 
 
-def save(model: Fitted, path: str | os.PathLike[str]) -> None:
-    data, parameters = model.data, model._parameters
+def file_bytes(model: Fitted) -> bytes:
+    data, parameters = model.data, model.parameters
     tables = {
         "checkins": pd.DataFrame({name: getattr(data, name) for name in _CHECKIN_COLUMNS}),
         "users": data.users.to_frame(index=False, name="user"),
@@ -67,21 +68,23 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
         },
         "pieces": {name: len(table) // _ROWS_A_TABLE + 1 for name, table in tables.items()},
     }
-    with staged(path) as new, zipfile.ZipFile(new, "w") as archive:
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest, indent=1, allow_nan=False))
         for name, table in tables.items():
             for i in range(manifest["pieces"][name]):  # type: ignore[index]
                 piece = table.iloc[i * _ROWS_A_TABLE : (i + 1) * _ROWS_A_TABLE]
                 archive.writestr(f"{name}-{i}.parquet", piece.to_parquet(index=False))
+    return file.getvalue()
 
 
-def read(source: str | os.PathLike[str] | IO[bytes]) -> dict[str, Any]:
-    """The fields of the `Fitted` in a file."""
+def read(source: str | os.PathLike[str] | IO[bytes]) -> Fitted:
     if isinstance(source, str | os.PathLike):
         source = Path(source)
         if not source.is_file():
             raise InputError(f"There is no model file at {source}. Give a file written by `stp fit` or `Model.save`.")
-    name = Path(getattr(source, "name", "The file")).name
+    elif not hasattr(source, "read"):
+        raise InputError(f"Cannot load a model from a {type(source).__name__}. Give a path or an open binary file.")
+    name = Path(str(getattr(source, "name", "The file"))).name
     with limits.open_zip(source, name) as archive, limits.damage_reported(name, "an STP model file"):
         manifest = limits.read_json(limits.read_member(archive, "manifest.json", name), name)
         _require(manifest["format"] == FORMAT)
@@ -104,15 +107,8 @@ def read(source: str | os.PathLike[str] | IO[bytes]) -> dict[str, Any]:
         _require(manifest["model"] in RECIPES and "mask_outages" in manifest["settings"])
         Settings(**manifest["settings"])
         parameters = _parameters(manifest, data, table)
-        values = (
-            manifest["model"],
-            data,
-            parameters,
-            manifest["settings"],
-            tuple(manifest["tuned"]),
-            float(manifest["fit_seconds"]),
-        )
-        return dict(zip((field.name for field in fields(Fitted)), values, strict=True))
+        about = manifest["settings"], tuple(manifest["tuned"]), float(manifest["fit_seconds"])
+        return Fitted(manifest["model"], data, parameters, *about)
 
 
 def _require(holds: Any) -> None:

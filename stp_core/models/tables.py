@@ -6,24 +6,25 @@ import pandas as pd
 from stp_core.checkins import Checkins
 from stp_core.engine.cues import Factor, Where, Whose, factors_of
 from stp_core.engine.links import Links
-from stp_core.engine.weights import Weights
-from stp_core.models.parameters import Parameters, Part
+from stp_core.models.fitted import Fitted
+from stp_core.models.parameters import Part
 
 PAPER_MODELS = ("paper", "paper-tuned")
 
 
-def causes(parameters: Parameters, explained: dict[str, Weights]) -> pd.DataFrame:
+def causes(model: Fitted) -> pd.DataFrame:
     rows = [
         (half, cue.cause, checkins.sum())
-        for half, part in parameters.parts.items()
-        for cue, checkins in zip(part.half.cues, explained[half].shared, strict=True)
+        for half, part in model.parameters.parts.items()
+        for cue, checkins in zip(part.half.cues, model.explained(half).shared, strict=True)
     ]
     by_cue = pd.DataFrame(rows, columns=["half", "cause", "checkins"])
     table = by_cue.groupby(["half", "cause"], sort=False, as_index=False).sum()
     return table.assign(share=table["checkins"] / table.groupby("half")["checkins"].transform("sum"))
 
 
-def parameter_tables(name: str, data: Checkins, parameters: Parameters) -> dict[str, pd.DataFrame]:
+def parameter_tables(model: Fitted) -> dict[str, pd.DataFrame]:
+    name, data, parameters = model.name, model.data, model.parameters
     where, when, links, tables = parameters.where, parameters.when, parameters.links, {}
     if when:
         base = when.half.cues[0]

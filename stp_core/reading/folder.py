@@ -1,8 +1,6 @@
 """The data folder: clean CSV files, and a manifest for what they cannot say."""
 
-import json
 import math
-import os
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -17,7 +15,8 @@ from stp_core.errors import InputError
 from stp_core.reading.sources import MANIFEST, File
 from stp_core.reading.times import as_duration
 from stp_core.reading.zones import offset_text, zone_name
-from stp_core.writing import csv_bytes, staged
+from stp_core.spreadsheets import csv_bytes
+from stp_core.writing import Outputs, PathLike, protecting, with_manifest, write
 
 FORMAT_VERSION = 1
 
@@ -40,8 +39,13 @@ class Manifest:
         return Calendar(self.dated, self.absolute, self.timezone)
 
 
-def write_folder(data: Checkins, folder: str | os.PathLike[str]) -> None:
+def write_folder(data: Checkins, folder: PathLike) -> None:
     """Write a data folder, whole or not at all. Other files in the folder stay."""
+    with protecting(data.files):
+        write(folder_outputs(data, folder))
+
+
+def folder_outputs(data: Checkins, folder: PathLike) -> Outputs:
     manifest = Manifest(
         **asdict(data.calendar),
         directed=bool(data.directed),
@@ -56,12 +60,9 @@ def write_folder(data: Checkins, folder: str | os.PathLike[str]) -> None:
         "venues.csv": data.venues[list(VENUE_COLUMNS)].rename_axis("venue").reset_index(),
         "friends.csv": data.friends[["user", "friend"]],
     }
-    with staged(folder) as path:
-        path.mkdir()
-        for name, table in tables.items():
-            (path / name).write_bytes(csv_bytes(table))
-        about = {"format_version": FORMAT_VERSION, **asdict(manifest)}
-        (path / MANIFEST).write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
+    files = {name: csv_bytes(table) for name, table in tables.items()}
+    about = {"format_version": FORMAT_VERSION, **asdict(manifest)}
+    return with_manifest(folder, files, MANIFEST, about, marks=("format_version", "dated", "start_hours"))
 
 
 def read_manifest(file: File) -> Manifest:

@@ -10,6 +10,7 @@ _MIN_MISSING_CHECKINS = 60
 _MIN_MISSING_DAYS = 0.5  # Of a usual day's check-ins, so that no night is long enough.
 _MIN_CHECKINS_PER_DAY = 5
 _LEVEL_WINDOW_DAYS = 42
+_FEWEST_LULLS, _LONGEST_BURST_HOURS = 8, 48
 _MAX_SPAN_HOURS = 24 * 366 * 100
 
 
@@ -33,11 +34,21 @@ def find_outages(hours: np.ndarray) -> tuple[tuple[float, float], ...]:
     per_day = _usual_per_day(seen)
     expected = per_day / 24 * _rhythm(seen)
     shortfall = _STOPPED_SHARE * expected - seen
+    runs = np.array(list(_best_runs(shortfall.tolist(), (3 + per_day / 20).tolist())), dtype=int).reshape(-1, 2)
+    missing = np.array([expected[start:end].sum() for start, end in runs])
+    fewest = max(_MIN_MISSING_CHECKINS, _most_missing_between_bursts(runs, missing))
     return tuple(
         (float(first + start), float(first + end))
-        for start, end in _best_runs(shortfall.tolist(), (3 + per_day / 20).tolist())
-        if expected[start:end].sum() >= max(_MIN_MISSING_CHECKINS, _MIN_MISSING_DAYS * per_day[start:end].mean())
+        for (start, end), n_missing in zip(runs, missing, strict=True)
+        if n_missing >= max(fewest, _MIN_MISSING_DAYS * per_day[start:end].mean())
     )
+
+
+def _most_missing_between_bursts(runs: np.ndarray, missing: np.ndarray) -> float:
+    """Where check-ins come in short bursts, lulls are the rule and about exponential. An outage outlasts them all."""
+    if len(runs) < _FEWEST_LULLS or np.median(runs[1:, 0] - runs[:-1, 1]) > _LONGEST_BURST_HOURS:
+        return 0.0
+    return float(np.median(missing) / np.log(2) * (np.log(len(runs)) + 4))
 
 
 def _usual_per_day(seen: np.ndarray) -> np.ndarray:

@@ -1,12 +1,16 @@
 """The steps of reading, in order."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from stp_core.checkins import VENUE_COLUMNS, Checkins
+from stp_core.arguments import check_switch
+from stp_core.checkins import VENUE_COLUMNS, Checkins, subset
+from stp_core.errors import InputError, warn
 from stp_core.reading import health
 from stp_core.reading.columns import chosen_columns, settle_roles
 from stp_core.reading.documents import from_frame
@@ -16,8 +20,11 @@ from stp_core.reading.outages import find_outages
 from stp_core.reading.rows import parse_rows, place_rows, refuse_if_empty, without_repeats
 from stp_core.reading.side_files import add_venues, read_friends
 from stp_core.reading.sources import File, Opened, Source, open_source, read_table
+from stp_core.reading.table import count
 from stp_core.reading.venues import describe_venues
 from stp_core.reading.zones import zone_name
+
+Data: TypeAlias = Checkins | Source
 
 
 def read_checkins(
@@ -54,12 +61,17 @@ def read_checkins(
     InputError
         With the cause and the remedy. It is a `ChoiceNeededError` where `columns` or `day_first` would settle it.
     """
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns is {columns!r}. Give each role its column, as in {{'user': 'pessoa'}}.")
+    for name, switch in {"directed": directed, "day_first": day_first, "merge_repeats": merge_repeats}.items():
+        check_switch(name, switch or False)
     zone = zone_name(timezone) if timezone else None
     opened = open_source(source)
-    if friends is not None:
-        opened.friends = open_source(friends).main
-    if venues is not None:
-        opened.venues = open_source(venues).main
+    for kind, side_file in {"friends": friends, "venues": venues}.items():
+        if side_file is not None:
+            beside = open_source(side_file)
+            setattr(opened, kind, beside.main)
+            opened.paths += beside.paths
     if isinstance(opened.main, File) and opened.main.is_matlab:
         data = _from_matlab(opened.main, opened.venues, columns, merge_repeats)
     else:
@@ -77,7 +89,20 @@ def read_checkins(
         data = replace(data, friends=pairs)
     if not data.simulated:
         data = replace(data, outages=find_outages(data.hours))
-    return replace(data, notes=(*notes, *health.whole_set_notes(data)))
+    return replace(data, notes=(*notes, *health.whole_set_notes(data)), files=opened.paths)
+
+
+def as_checkins(data: Data, name: str = "data") -> Checkins:
+    """For every function that takes check-ins: a table or a file is read with the usual options."""
+    if isinstance(data, Checkins):
+        return data
+    if not (isinstance(data, pd.DataFrame | str | os.PathLike) or hasattr(data, "read")):
+        hint = " Its check-ins are its `.data`." if isinstance(getattr(data, "data", None), Checkins) else ""
+        raise InputError(f"The {name} is a {type(data).__name__}. Give check-ins, a DataFrame or a path.{hint}")
+    read = read_checkins(data)  # type: ignore[arg-type]
+    if len(read.dropped):
+        warn(f"Reading the {name} dropped {count(len(read.dropped), 'row')}. `read_checkins` gives notes that say why.")
+    return read
 
 
 def _from_table(
@@ -127,4 +152,4 @@ def _from_matlab(
     table = from_frame(data.to_frame(), file.name)
     health.report_rapid_repeats(table, np.flatnonzero(rapid), merge)
     notes += table.dropped_notes() + table.notes
-    return data.select(~rapid if merge else slice(None), notes=tuple(notes), dropped=table.dropped_rows())
+    return subset(data, ~rapid if merge else slice(None), notes=tuple(notes), dropped=table.dropped_rows())

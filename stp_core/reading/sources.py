@@ -5,7 +5,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeAlias
@@ -54,17 +54,31 @@ class Opened:
     venues: File | pd.DataFrame | None = None
     friends: File | pd.DataFrame | None = None
     manifest: File | None = None
+    paths: tuple[Path, ...] = ()  # all that was read from disk
 
 
 def open_source(source: Source) -> Opened:
     if isinstance(source, pd.DataFrame):
         return Opened(source)
+    paths: list[Path] = []
+
+    def read_path(path: Path) -> bytes:
+        content = _read_path(path)
+        paths.append(path.absolute())
+        return content
+
+    if isinstance(source, io.BufferedReader | io.TextIOWrapper) and isinstance(name := getattr(source, "name", 0), str):
+        paths.append(Path(name).absolute())
+    return replace(_open(source, read_path), paths=tuple(paths))
+
+
+def _open(source: Source, read_path: Callable[[Path], bytes]) -> Opened:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-            files = {child.name: partial(_read_path, child) for child in path.glob("*") if child.is_file()}
+            files = {child.name: partial(read_path, child) for child in path.glob("*") if child.is_file()}
             return _open_collection(files, path.name or str(path))
-        name, content = path.name, _read_path(path)
+        name, content = path.name, read_path(path)
     elif hasattr(source, "read"):
         name = Path(str(getattr(source, "name", "The file"))).name
         content = _read_file(source, name)
@@ -172,7 +186,8 @@ def _open_collection(files: Mapping[str, Callable[[], bytes]], name: str) -> Ope
 
     if main := next((path for path in paths if path.name == "checkins.csv"), None):
         beside = [main.with_name(other) for other in ("venues.csv", "friends.csv", MANIFEST)]
-        return Opened(opened(main), *(opened(path) if path in paths else None for path in beside))
+        venues, friends, manifest = (opened(path) if path in paths else None for path in beside)
+        return Opened(opened(main), venues, friends, manifest)
     if parts := [path for path in paths if _EXPORT_PART.fullmatch(path.name)]:
         return Opened(File(name, [readers[path]() for path in parts]))
     if len(paths) == 1:

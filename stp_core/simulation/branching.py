@@ -12,26 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import allocating_kernel, inline, mix, uniform
+from stp_core.engine.compiled import allocating_kernel, inline, mix, record, uniform
 
 STEADY, FADE, BUMPS = range(3)
 _ALWAYS, _FROM_HISTORY = -2, -1  # in place of the parent that has to be its user's latest check-in still
 
-CUE = np.dtype(
-    [("kind", "i8"), ("on_clock", "?"), ("latest_only", "?")]
-    + [(name, "f8") for name in ("area", "period", "sigma", "decay", "first_k", "reach")]
+CUE = record(
+    kind="i8", on_clock="?", latest_only="?", area="f8", period="f8", sigma="f8", decay="f8", first_k="f8", reach="f8"
 )
-PARENT = np.dtype(
-    [
-        ("user", "i8"),
-        ("category", "i8"),
-        ("age_hours", "f8"),
-        ("age_ticks", "f8"),
-        ("is_latest", "?"),
-        ("is_stand_in", "?"),
-    ]
-)
-DRAWN = np.dtype([("hours", "f8"), ("user", "i8"), ("category", "i8"), ("venue", "i8"), ("seed", "i8")])
+PARENT = record(user="i8", category="i8", age_hours="f8", age_ticks="f8", is_latest="?", is_stand_in="?")
+DRAWN = record(hours="f8", user="i8", category="i8", venue="i8", seed="i8")
 
 
 class Rules(NamedTuple):

@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from stp_core.arguments import check_count
 from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar
 from stp_core.checkins import KM_PER_DEGREE
 from stp_core.engine.clock import Rhythm
@@ -18,11 +19,12 @@ from stp_core.engine.links import Links
 from stp_core.engine.shapes import Bumps, Fade, Steady, whole_effect_hours
 from stp_core.engine.weights import Weights
 from stp_core.models import causes
+from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model
 from stp_core.models.parameters import Parameters, Part
 from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES
-from stp_core.models.settings import Settings, check_count
+from stp_core.models.settings import Settings
 from stp_core.simulation import city_names
 from stp_core.simulation.branching import DRAWN
 from stp_core.simulation.sampling import Future
@@ -81,7 +83,7 @@ def demo_city(seed: int = 0) -> Simulation:
     )  # whole seconds, as a file would have them
     data = continued(empty, future.venue_drawer(len(times)).draw(times))
     data = replace(data, defaults={"model": "routine"})
-    return Simulation(data, Model("routine", data, parameters, RECIPES["routine"].used(Settings())))
+    return Simulation(data, Model(Fitted("routine", data, parameters, RECIPES["routine"].used(Settings()))))
 
 
 def _venues(rng: np.random.Generator) -> pd.DataFrame:

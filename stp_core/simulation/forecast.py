@@ -7,37 +7,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stp_core.checkins import Checkins
-from stp_core.engine.history import History
-from stp_core.engine.pools import open_pool
-from stp_core.errors import InputError
-from stp_core.models.answers import position_of
-from stp_core.models.model import Model
-from stp_core.models.predictor import aligned
-from stp_core.models.settings import check_count, check_number
+from stp_core.arguments import Length, as_length, check_count, position_of
+from stp_core.checkins import DATES_ALONE, Checkins, subset
+from stp_core.engine.pools import THREADS
+from stp_core.errors import InputError, warn
+from stp_core.models.fitted import Fitted
+from stp_core.models.model import ModelLike, as_fitted
 from stp_core.progress import OnStep, reporter
+from stp_core.reading import Data
+from stp_core.simulation.pace import PACE_HOURS, recent_checkins_a_week
 from stp_core.simulation.sampling import Future, VenueDrawer
 
 # Every run copies the counts of the whole history, so a longer one is cut down to some of its people.
 MOST_HISTORY = 300_000
-PACE_HOURS = 14 * 24
 
 
 def open_future(
-    model: Model, after: Any, days: float, history: Checkins | None, venue: str | None = None, users: Sequence[str] = ()
+    model: Fitted, after: Any, days: Length, history: Data | None, venue: Any = None, users: Sequence[Any] = ()
 ) -> tuple[Future, bool]:
     """The period after a time (by default the next whole hour after the data), and whether it leaves people out.
 
     Those kept first are `users`, then the visitors of `venue`, then the friends of both, then the lately active.
     """
-    if not (model.predicts_venues and model.predicts_times):
+    if not (model.parameters.where and model.parameters.when):
         raise InputError(
             f"{model.name!r} cannot be simulated: that takes both venues and times. Fit 'routine' or 'paper'."
         )
-    check_number("days", days, least=1 / 24, most=366)
-    data = aligned(model.data if history is None else history, model.data)
+    days, data = as_length("days", days, 24, least=1 / 24, most=366), model.history(history)
+    if data.has_dates_alone:
+        warn(DATES_ALONE)
     start_hours = float(np.floor(data.end_hours) + 1) if after is None else data.calendar.to_hours(after)
-    past = data.select(slice(np.searchsorted(data.hours, start_hours)))
+    past = subset(data, slice(np.searchsorted(data.hours, start_hours)))
     named = np.array([position_of(data.users, user, "user") for user in users], dtype=int)
     people = np.union1d(np.flatnonzero(past.user_counts if len(past) else model.data.user_counts), named)
     is_sample = len(past) > MOST_HISTORY
@@ -45,24 +45,19 @@ def open_future(
         close = np.isin(np.arange(len(data.users)), named) * 2.0
         if venue is not None:
             close[past.user[past.venue == position_of(data.venues.index, venue, "venue")]] += 1
-        links = model._parameters.links
+        links = model.parameters.links
         close[links.target[close[links.source] > 0]] += 0.5
         latest = np.zeros(len(data.users))
         latest[past.user] = np.arange(len(past))
         order = people[np.lexsort((-latest[people], -close[people]))]
         people = np.sort(order[: max(np.searchsorted(np.cumsum(past.user_counts[order]), MOST_HISTORY), len(named), 1)])
-        past = past.select(np.isin(past.user, people))
-    future = Future(model._new_predictor(past), start_hours, start_hours + 24 * days, people)
-    if pace := _recent_checkins_a_week(future.predictor.history, min(start_hours, data.end_hours)):
+        past = subset(past, np.isin(past.user, people))
+    future = Future(model.new_predictor(past), start_hours, start_hours + 24 * days, people)
+    if start_hours > data.end_hours + PACE_HOURS:
+        warn("The forecast starts over two weeks after the data ends, so its pace is that of an earlier time.")
+    if pace := recent_checkins_a_week(future.predictor.history, min(start_hours, data.end_hours)):
         future.keep_pace(pace)
     return future, is_sample
-
-
-def _recent_checkins_a_week(history: History, until_hours: float) -> float:
-    spans = history.observed_spans(max(until_hours - PACE_HOURS, history.start_hours), until_hours)
-    hours = history.events["hours"]
-    n_recent = np.count_nonzero((hours >= until_hours - PACE_HOURS) & ~history.in_outage(hours))
-    return 168 * n_recent / max(np.diff(spans).sum(), 24.0)
 
 
 def draw_times(
@@ -70,7 +65,7 @@ def draw_times(
 ) -> list[np.ndarray]:
     check_count("seed", seed, least=0)
     seeds = np.random.default_rng(seed).integers(2**62, size=runs)
-    with open_pool() as pool:
+    with THREADS.pool() as pool:
         return pool.run(future.draw_times, list(zip(seeds, forced or [None] * runs, strict=True)))
 
 
@@ -78,7 +73,7 @@ def draw_runs(
     drawer: VenueDrawer, runs: list[np.ndarray], keep: Callable[[np.ndarray], Any], report: Callable[[float], object]
 ) -> list[Any]:
     """Draw each run's venues, and keep a summary of it."""
-    with open_pool() as pool:
+    with THREADS.pool() as pool:
         return pool.run(lambda run: keep(drawer.draw(run)), [(run,) for run in runs], lambda n: report(n / len(runs)))
 
 
@@ -127,11 +122,11 @@ class Forecast:
 
 
 def forecast(
-    model: Model,
+    model: ModelLike,
     after: Any = None,
-    days: float = 7,
+    days: Length = 7,
     runs: int = 30,
-    history: Checkins | None = None,
+    history: Data | None = None,
     seed: int = 0,
     progress: OnStep = None,
     around: str | None = None,
@@ -142,8 +137,8 @@ def forecast(
     On very large data only some people are simulated: those closest to the venue `around`, or the lately active.
     """
     check_count("runs", runs, most=10_000)
-    future, is_sample = open_future(model, after, days, history, around)
-    data, n_hours = future.predictor.data, int(np.ceil(24 * days))
+    future, is_sample = open_future(as_fitted(model), after, days, history, around)
+    data, n_hours = future.predictor.data, int(np.ceil(future.end_hours - future.start_hours - 1e-6))
     times = draw_times(future, runs, seed)
     drawn = draw_runs(
         future.venue_drawer(max(map(len, times))), times, lambda run: run, reporter(progress, "simulating")

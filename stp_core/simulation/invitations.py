@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from stp_core.checkins import Checkins
+from stp_core.arguments import Length, as_list, check_count, position_of, positions_of
 from stp_core.engine.cues import Whose
 from stp_core.errors import InputError
-from stp_core.models.answers import position_of
-from stp_core.models.model import Model
-from stp_core.models.settings import check_count
+from stp_core.models.model import ModelLike, as_fitted
 from stp_core.progress import OnStep, reporter
+from stp_core.reading import Data
 from stp_core.simulation.forecast import draw_runs, draw_times, open_future
 from stp_core.simulation.synthetic import continued
 
@@ -22,12 +21,12 @@ _MOST_RANKING_WORK = 5e8  # check-ins times venues
 
 
 def suggest_invitees(
-    model: Model,
+    model: ModelLike,
     venue: str,
     k: int = 5,
     after: Any = None,
-    days: float = 7,
-    history: Checkins | None = None,
+    days: Length = 7,
+    history: Data | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
     """The `k` people whose visit would bring the most further visits: ``user`` and ``score``, best first.
@@ -36,7 +35,8 @@ def suggest_invitees(
     becomes. It leaves out knock-on effects, so it ranks people; `what_if` gives the size of the effect.
     """
     check_count("k", k)
-    future, _ = open_future(model, after, days, history, venue)
+    fitted = as_fitted(model)
+    future, _ = open_future(fitted, after, days, history, venue)
     plain, data = future.predictor, future.predictor.data
     target = position_of(data.venues.index, venue, "venue")
     runs = draw_times(future, _RUNS_TO_SUGGEST, seed)
@@ -50,7 +50,7 @@ def suggest_invitees(
     moments["venue"] = target
 
     # With everyone invited at once, each person's effect can still be read off their own terms.
-    invited = model._new_predictor(continued(data, future.visits(future.users, target)))
+    invited = fitted.new_predictor(continued(data, future.visits(future.users, target)))
     before, after_visit = (predictor.venue_terms(moments) for predictor in (plain, invited))
     at_venue, in_all = (np.bincount(before["row"], before[name], len(moments)) for name in ("at_venue", "in_all"))
     if needs_ranking and len(moments):
@@ -71,13 +71,13 @@ def suggest_invitees(
 
 
 def what_if(
-    model: Model,
+    model: ModelLike,
     venue: str,
     users: Sequence[str],
     after: Any = None,
-    days: float = 7,
+    days: Length = 7,
     runs: int = 60,
-    history: Checkins | None = None,
+    history: Data | None = None,
     seed: int = 0,
     progress: OnStep = None,
 ) -> pd.DataFrame:
@@ -89,15 +89,17 @@ def what_if(
     simulation; ``by_invited`` and ``by_others`` split it; ``clear`` says that the interval leaves out 0; and
     ``without`` is the visits expected with no invitation.
     """
+    check_count("seed", seed, least=0)
     check_count("runs", runs, least=2, most=10_000)
-    users = list(dict.fromkeys([users] if isinstance(users, str) else users))
+    users = as_list(users["user"] if isinstance(users, pd.DataFrame) and "user" in users else users)
     if not users:
         raise InputError("Nobody was chosen to invite. Choose at least one person.")
-    future, _ = open_future(model, after, days, history, venue, users)
+    future, _ = open_future(as_fitted(model), after, days, history, venue, users)
     data, rng = future.predictor.data, np.random.default_rng(seed)
-    target, k = position_of(data.venues.index, venue, "venue"), len(users)
+    guests = pd.unique(positions_of(data.users, users, "user"))
+    target, k = position_of(data.venues.index, venue, "venue"), len(guests)
     groups = {
-        "chosen": np.tile(data.users.get_indexer([str(user) for user in users]), (runs, 1)),
+        "chosen": np.tile(guests, (runs, 1)),
         "random": np.array([rng.choice(future.users, k, replace=False) for _ in range(runs)]),
         "most active": np.tile(future.users[np.argsort(-data.user_counts[future.users], kind="stable")[:k]], (runs, 1)),
     }
@@ -122,7 +124,7 @@ def what_if(
         own = np.mean(
             [np.isin(new, invited).sum() - np.isin(old, invited).sum() - k for new, old, invited in runs_of_group]
         )
-        margin = stdtrit(runs - 1, 0.975) * extra.std(ddof=1) / np.sqrt(runs)
+        margin = stdtrit(runs - 1, 0.975) * extra.std(ddof=1) / np.sqrt(runs) or 3 / runs  # no run differed
         mean = extra.mean()
         rows.append((name, mean, mean - margin, mean + margin, own, mean - own, abs(mean) > margin, without.mean()))
     return pd.DataFrame(rows, columns=["group", "extra", "low", "high", "by_invited", "by_others", "clear", "without"])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from stp_core.arguments import check_choice, check_count, check_number, in_hours
 from stp_core.calendar import Calendar
 from stp_core.checkins import Checkins, time_order
 from stp_core.engine.clock import Rhythm
@@ -12,11 +13,12 @@ from stp_core.engine.links import Links
 from stp_core.engine.shapes import whole_effect_hours
 from stp_core.engine.weights import Weights
 from stp_core.errors import InputError
+from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model
 from stp_core.models.parameters import Parameters, Part
 from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES
-from stp_core.models.settings import Settings, check_choice, check_count, check_number
+from stp_core.models.settings import Settings
 from stp_core.simulation.graphs import GRAPHS, kronecker_links
 from stp_core.simulation.sampling import Future
 
@@ -86,6 +88,7 @@ def simulate(
     for name, value in {"max_beta": max_beta, "max_alpha": max_alpha, "beta": beta or 0}.items():
         check_number(name, value, least=0, most=1e6)
     check_number("uniform_share", uniform_share, least=1e-6, most=1)
+    period_hours, sigma_hours = in_hours(period_hours), in_hours(sigma_hours)
     settings, recipe, rng = Settings(period_hours, sigma_hours), RECIPES["paper"], np.random.default_rng(seed)
     assert recipe.where and recipe.when
     where, when = recipe.where(settings), recipe.when(settings)
@@ -124,7 +127,7 @@ def simulate(
     drawn = future.venue_drawer(checkins).draw(future.draw_times(int(rng.integers(2**62)), stop_at=checkins))
     given = {"period_hours": float(period_hours), "sigma_hours": float(sigma_hours)}
     data = replace(continued(empty, drawn), defaults={"model": "paper", **given})
-    return Simulation(data, Model("paper", data, parameters, recipe.used(settings)))
+    return Simulation(data, Model(Fitted("paper", data, parameters, recipe.used(settings))))
 
 
 def _column(*values: float) -> np.ndarray:

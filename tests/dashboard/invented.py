@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stp_core.writing import csv_bytes
+from stp_core.spreadsheets import csv_bytes
 
 Files = dict[str, tuple[str, bytes]]  # by kind: the file's name and its content
 

@@ -1,11 +1,19 @@
 """`stp dashboard`."""
 
+import contextlib
+import http.client
+import http.server
+import json
+import shlex
 import socket
 import subprocess
 import sys
+import threading
 
+import pytest
 from playwright.sync_api import expect
 
+from dashboard.commands import command_line
 from tests.dashboard.driving import PATIENCE_MS, ROOT, Server
 from tests.dashboard.invented import town
 
@@ -43,3 +51,60 @@ def test_it_opens_on_the_data_given_with_its_theme_from_another_folder(new_tab, 
         expect(tab.main).to_contain_text("stp fit mine.csv --timezone Asia/Tokyo --column user=pessoa --model routine")
     finally:
         server.close()
+
+
+@pytest.mark.parametrize(("host", "status"), [("127.0.0.1", 101), ("localhost", 101), ("other.invalid", 403)])
+def test_the_data_goes_only_to_this_machines_own_names(server, host, status):
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    named = {"Host": f"{host}:{server.port}", "Origin": f"http://{host}:{server.port}"}
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
+        connection.request("GET", "/_stcore/stream", headers=upgrade | named | {"Sec-WebSocket-Key": "A" * 22 + "=="})
+        assert connection.getresponse().status == status
+
+
+class StyleServer(http.server.BaseHTTPRequestHandler):
+    """A map of one green world."""
+
+    def do_GET(self):
+        world = {"type": "Polygon", "coordinates": [[[-179, -80], [179, -80], [179, 80], [-179, 80], [-179, -80]]]}
+        style = {
+            "version": 8,
+            "sources": {"world": {"type": "geojson", "data": world, "attribution": "© The map's makers"}},
+            "layers": [{"id": "land", "type": "fill", "source": "world", "paint": {"fill-color": "#00ff00"}}],
+        }
+        self.send_response(200)
+        self.send_header("Access-Control-Allow-Origin", "*")
+        self.end_headers()
+        self.wfile.write(json.dumps(style).encode())
+
+
+def test_the_basemap_comes_from_the_style_given_with_its_attribution(new_tab, tmp_path):
+    (tmp_path / "mine.csv").write_bytes(town(200)["checkins"][1])
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), StyleServer) as styles:
+        threading.Thread(target=styles.serve_forever, daemon=True).start()
+        style = f"http://127.0.0.1:{styles.server_port}/style.json"
+        server = Server(tmp_path, "mine.csv", "--basemap", style)
+        try:
+            tab = new_tab(server)
+            tab.context.route(style, lambda route: route.continue_())
+            tab.wait_for_model()
+            tab.page.get_by_text("Street map").click()
+            assert tab.map_pixels([0, 255, 0]) > 10_000
+            expect(tab.main.get_by_text("© The map's makers")).to_be_visible()
+        finally:
+            server.close()
+            styles.shutdown()
+
+
+@pytest.mark.parametrize("address", ["light", "file:///style.json", "https://tiles.invalid/{z}/{x}/{y}.png"])
+def test_a_basemap_that_is_no_style_is_refused(run, address):
+    assert "style" in run(f"dashboard --basemap {address}", status=2).err
+
+
+def test_the_command_to_repeat_a_fit_is_quoted_for_the_machines_shell():
+    words = ["stp", "fit", r"C:\data\a.csv", "my visits & more.csv", "it's $5.csv", "--column", "user=a,b"]
+    assert shlex.split(command_line(words, "linux")) == words
+    assert (
+        command_line(words, "win32")
+        == r"""stp fit C:\data\a.csv "my visits & more.csv" 'it''s $5.csv' --column """ + '"user=a,b"'
+    )

@@ -10,8 +10,10 @@ from typer.testing import CliRunner
 import stp_core as stp
 from dashboard.cli import app
 from dashboard.report import document
+from stp_core.analysis.pseudonyms import Pseudonyms
 from tests.dashboard.driving import PATIENCE_MS
 from tests.dashboard.invented import HOSTILE, SHAPES, Files, town
+from tests.invented import by_hand
 
 
 def run_report(folder: Path, files: Files, *flags: str):
@@ -108,3 +110,19 @@ def test_the_export_page_offers_it_with_and_without_pseudonyms(tab_with):
     tab.main.get_by_text("Replace user ids by pseudonyms").click()
     tab.settle()
     assert not re.search(rb"Person \d", tab.download("Download the report"))
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("Home of 17", "Home of #"),
+        ("u17's flat, 3-17", "u#'s flat, #-#"),
+        ("home_1234567", "home_#"),
+        ("1234567", "#"),
+        ("170 East 17th Street", "170 East 17th Street"),
+        ("17", "17"),
+    ],
+)
+def test_pseudonyms_take_user_numbers_out_of_names(name, shown):
+    data = by_hand([(user, 0, "v") for user in ("17", "3", "1234567")])
+    assert Pseudonyms(data).scrubbed(name) == shown

@@ -10,8 +10,9 @@ import stp_core as stp
 from stp_core.analysis import held_out
 from stp_core.engine import shapes
 from stp_core.engine.weights import Weights
+from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
-from tests.invented import START_HOURS, at, by_hand, invent
+from tests.invented import START_HOURS, at, by_hand, invent, with_parameters
 from tests.oracle import Oracle
 
 VENUE_MODELS = [name for name, recipe in RECIPES.items() if recipe.where]
@@ -23,11 +24,11 @@ def scrambled(name, **settings):
     """A model after one step, when every cue still matters, with its factors then made all different."""
     model, rng = stp.fit(invent(), name, max_iterations=1, **settings), np.random.default_rng(1)
     parts = {}
-    for half, part in model._parameters.parts.items():
+    for half, part in as_fitted(model).parameters.parts.items():
         personal = {key: rng.uniform(0.3, 3, table.shape) for key, table in part.weights.personal.items()}
         weights = Weights(part.weights.shared * rng.uniform(0.3, 3, part.weights.shared.shape), personal)
         parts[half] = replace(part, weights=weights, explained=None)
-    model = replace(model, _parameters=replace(model._parameters, **parts))
+    model = with_parameters(model, **parts)
     return model, Oracle(model)
 
 
@@ -52,11 +53,11 @@ def test_venue_probabilities(name, category):
 @pytest.mark.parametrize("name", VENUE_MODELS)
 def test_venue_likelihood_and_ranks(name):
     model, oracle = scrambled(name)
-    data, predictor, first = model.data, model._predictor(), len(model.data) - 25
+    data, predictor, first = model.data, as_fitted(model).predictor(), len(model.data) - 25
     by_category, visits = predictor.where.half.by_category, oracle.visits[first:]
     chances = [oracle.venue_probabilities(v.user, v.hours, v.category if by_category else None) for v in visits]
     own = np.array([row[visit.venue] for row, visit in zip(chances, visits, strict=True)])
-    scores = held_out.likelihood(predictor, predictor.where.half, predictor.where.weights, data.hours[first])
+    scores = held_out.likelihood(predictor, "where", data.hours[first])
     assert scores.log_likelihood.sum() == pytest.approx(np.log(own).sum(), abs=1e-4)
 
     ranked = held_out.venue_predictions(predictor, data.hours[first])[
@@ -91,9 +92,9 @@ TIME_CASES = [(name, {}) for name in TIME_MODELS] + [
 @pytest.mark.parametrize(("name", "settings"), TIME_CASES)
 def test_time_likelihood_across_an_outage_a_clock_change_and_travel(name, settings):
     model, oracle = scrambled(name, **settings)
-    predictor, start, end = model._predictor(), START_HOURS + 24 * 6.3, START_HOURS + 24 * 12.2
-    cut = model._new_predictor(model.data.select(model.data.hours <= end, end_hours=end))
-    found = held_out.likelihood(cut, predictor.when.half, predictor.when.weights, start).log_likelihood[1]
+    start, end = START_HOURS + 24 * 6.3, START_HOURS + 24 * 12.2
+    cut = as_fitted(model).new_predictor(model.data.select(model.data.hours <= end, end_hours=end))
+    found = held_out.likelihood(cut, "when", start).log_likelihood[1]
     # A wide bump has a step at half a period, which the oracle's quadrature rounds off.
     assert found == pytest.approx(
         oracle.time_log_likelihood(1, start, end), abs=2e-3 if "sigma_hours" in settings else 1e-4
@@ -129,7 +130,7 @@ def test_waits(name, category):
 def test_bumps_and_their_integral_are_forgotten_together():
     hours = np.sort(np.random.default_rng(0).uniform(0, 60, 2 * shapes.BUMP_MEMORY))
     model = stp.fit(by_hand([("a", time, "v") for time in hours]), "paper", max_iterations=1)
-    predictor = model._predictor()
-    found = held_out.likelihood(predictor, predictor.when.half, predictor.when.weights, 57.0).log_likelihood[0]
+    predictor = as_fitted(model).predictor()
+    found = held_out.likelihood(predictor, "when", 57.0).log_likelihood[0]
     assert found == pytest.approx(Oracle(model).time_log_likelihood(0, 57.0, hours[-1]), abs=1e-3)
     assert found != pytest.approx(Oracle(model, bump_memory=10**6).time_log_likelihood(0, 57.0, hours[-1]), abs=0.1)

@@ -1,13 +1,19 @@
 """Fits on a real local Dask cluster of worker processes."""
 
+import pickle
 import socket
+import subprocess
+import sys
 
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from dask.utils import key_split
+from distributed import Client, LocalCluster, get_task_stream
 
 import stp_core as stp
+from stp_core.engine import pools
+from tests.dashboard.driving import free_port
 
 
 @pytest.fixture(scope="module")
@@ -59,3 +65,45 @@ def test_an_unreachable_scheduler_is_a_clear_error(data):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(stp.InputError, match="No Dask scheduler answers"):
             stp.fit(data, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def tasks_run(client, work):
+    with get_task_stream(client) as stream:
+        work()
+    return {key_split(task["key"]) for task in stream.data}
+
+
+def test_links_are_tested_on_the_cluster_of_the_fit_or_the_one_given(client, data, tmp_path):
+    on_cluster, on_threads = stp.fit(data, "paper", scheduler=client), stp.fit(data, "paper")
+    on_threads.save(tmp_path / "m.stp")
+    assert "losses" in tasks_run(client, on_cluster.influence)
+    assert "losses" in tasks_run(client, lambda: stp.load(tmp_path / "m.stp").export(tmp_path, scheduler=client))
+    pd.testing.assert_frame_equal(on_cluster.influence(), on_threads.influence(), check_exact=True)
+
+
+def test_a_model_outlives_the_client_that_fitted_it(client, data):
+    with Client(client.scheduler.address, set_as_default=False) as own:
+        model = stp.fit(data, "paper", scheduler=own)
+    assert pickle.loads(pickle.dumps(model)).name == "paper"
+    assert model.influence()["q_value"].notna().any()
+
+
+@pytest.mark.parametrize("victim", ["scheduler", "worker"])
+def test_a_cluster_that_dies_is_a_clear_error(victim, data, monkeypatch):
+    monkeypatch.setattr(pools, "WORKERLESS_SECONDS", 1)
+    port, local = free_port(), ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    address = f"tcp://127.0.0.1:{port}"
+    words = {"scheduler": ["--port", str(port)], "worker": [address, "--no-nanny", "--nthreads", "1"]}
+    running = {
+        role: subprocess.Popen([sys.executable, "-m", "dask", role, *more, *local], stderr=subprocess.DEVNULL)
+        for role, more in words.items()
+    }
+    try:
+        with Client(address, timeout=90, set_as_default=False) as waiting:
+            waiting.wait_for_workers(1, timeout=90)
+        with pytest.raises(stp.InputError, match="lost its scheduler or all its workers"):
+            stp.fit(data, "paper", lambda step: step.iteration == 2 and running[victim].kill(), scheduler=address)
+    finally:
+        for process in running.values():
+            process.kill()
+            process.wait()

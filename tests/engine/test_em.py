@@ -13,6 +13,7 @@ from stp_core.engine.em import Problem
 from stp_core.engine.links import MOST_FRIENDS, choose_links
 from stp_core.engine.pools import Threads
 from stp_core.models.fitting import Training
+from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
 from tests.invented import by_hand, invent
@@ -32,7 +33,7 @@ def test_the_objective_never_falls(name, prior, seed):
 def test_no_change_of_a_personal_factor_helps_after_convergence(name):
     data, rng = invent(n=300), np.random.default_rng(0)
     model = stp.fit(data, name, prior=1, decay_hours=5, tolerance=1e-10, max_iterations=3000)
-    for part in model._parameters.parts.values():
+    for part in as_fitted(model).parameters.parts.values():
         problem = Problem(Training(data, Settings()).task(part.half), Threads())
 
         def objective(personal, part=part, problem=problem):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
+from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from tests.invented import at, by_hand, invent
 
@@ -80,7 +81,9 @@ def test_no_parameter_depends_on_the_test_period(name):
     other = with_another_future(data, row, np.random.default_rng(0))
     first, second = (stp.fit(each.split(test_days=5)[0], name, sources="co-visitors") for each in (data, other))
     pd.testing.assert_frame_equal(first.tables()["weights"], second.tables()["weights"], check_exact=True)
-    np.testing.assert_array_equal(first._parameters.rhythm.activity, second._parameters.rhythm.activity)
+    np.testing.assert_array_equal(
+        as_fitted(first).parameters.rhythm.activity, as_fitted(second).parameters.rhythm.activity
+    )
 
 
 @pytest.mark.parametrize("name", RECIPES)

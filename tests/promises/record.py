@@ -1,6 +1,5 @@
 """What a release offers and stores. At each release, run `python -m tests.promises.record tests/promises/VERSION`."""
 
-import dataclasses
 import inspect
 import json
 import sys
@@ -31,8 +30,8 @@ def python_names():
     for name in stp.__all__:
         thing = getattr(stp, name)
         names[name] = None if inspect.isclass(thing) else parameters(thing)
-        if dataclasses.is_dataclass(thing):
-            for member in {*dir(thing), *(field.name for field in dataclasses.fields(thing))}:
+        if inspect.isclass(thing) and not issubclass(thing, Exception):
+            for member in {*dir(thing), *getattr(thing, "__dataclass_fields__", ())}:
                 value = getattr(thing, member, None)
                 if not member.startswith("_"):
                     names[f"{name}.{member}"] = (

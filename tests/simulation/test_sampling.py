@@ -11,15 +11,16 @@ from scipy.stats import chisquare, kstest
 import stp_core as stp
 from stp_core.analysis.held_out import rescaled_gaps
 from stp_core.engine.shapes import Bumps
+from stp_core.models.model import as_fitted
 from stp_core.simulation.graphs import GRAPHS, kronecker_links
 from stp_core.simulation.sampling import Future
 from stp_core.simulation.synthetic import continued
-from tests.invented import invent
+from tests.invented import invent, with_parameters
 from tests.oracle import Oracle
 
 
 def rescaling_p_value(model, data, start_hours):
-    return kstest(rescaled_gaps(model._predictor(data), start_hours), "expon").pvalue
+    return kstest(rescaled_gaps(as_fitted(model).predictor(data), start_hours), "expon").pvalue
 
 
 @pytest.mark.parametrize("beta", [None, 1.0])
@@ -30,10 +31,10 @@ def test_times_pass_the_rescaling_test_at_the_true_parameters(beta):
 
 def test_the_rescaling_test_rejects_a_wrong_period():
     truth = stp.simulate(beta=1.0)
-    when = truth.model._parameters.when
+    when = as_fitted(truth.model).parameters.when
     cues = when.half.cues[0], replace(when.half.cues[1], shape=Bumps(9.0, 0.5, 1.0))
-    wrong = replace(truth.model._parameters, when=replace(when, half=replace(when.half, cues=cues)))
-    assert rescaling_p_value(replace(truth.model, _parameters=wrong), truth.data, 0.0) < 1e-6
+    wrong = with_parameters(truth.model, when=replace(when, half=replace(when.half, cues=cues)))
+    assert rescaling_p_value(wrong, truth.data, 0.0) < 1e-6
     assert rescaling_p_value(stp.fit(truth.data, period_hours=9), truth.data, 0.0) < 1e-6
 
 
@@ -47,7 +48,7 @@ def barely_fitted(name, **settings):
 
 def future_of(model, days):
     start = model.data.end_hours + 0.01
-    return Future(model._predictor(), start, start + 24 * days, np.arange(len(model.data.users)))
+    return Future(as_fitted(model).predictor(), start, start + 24 * days, np.arange(len(model.data.users)))
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_any_model_continues_its_history_exactly(name, settings):
     while sum(map(len, gaps)) < 8000:
         drawn = future.draw_times(seed=len(gaps))
         drawn["venue"] = in_category[drawn["category"]]
-        gaps.append(rescaled_gaps(model._new_predictor(continued(model.data, drawn)), future.start_hours))
+        gaps.append(rescaled_gaps(as_fitted(model).new_predictor(continued(model.data, drawn)), future.start_hours))
     assert kstest(np.concatenate(gaps), "expon").pvalue > 0.01
 
 
@@ -87,7 +88,7 @@ def test_venues_are_drawn_with_the_predicted_probabilities(name):
 
 def test_venues_of_a_large_category_are_calibrated():
     truth = stp.simulate(checkins=6000, categories=1, venues_per_category=300)
-    ranks = truth.model._predictor().standings(truth.model._predictor().history.events)[:, 0]
+    ranks = as_fitted(truth.model).predictor().standings(as_fitted(truth.model).predictor().history.events)[:, 0]
     hits = ranks["top_venue"] == truth.data.venue
     assert hits.mean() == pytest.approx(ranks["top_probability"].mean(), abs=0.015)
     assert len(np.unique(truth.data.venue)) == 300
