@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench browser pictures sample pins
+.PHONY: run test lint bench browser pictures sample pins lowest
 
 run: .venv/installed
 	$(BIN)/stp dashboard
@@ -29,6 +29,13 @@ sample: .venv/installed
 pins: .venv/installed
 	$(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra dask --extra dev --output-file requirements.txt pyproject.toml
+
+# The tests that need no browser, with every dependency at the lowest version that pyproject.toml allows.
+lowest: .venv/installed
+	$(BIN)/python -m uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/python -m uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dask]"
+	$(BIN)/python -m uv pip install --quiet --python build/lowest openpyxl pillow playwright pytest
+	build/lowest/bin/python -m pytest --ignore tests/dashboard tests tests/dashboard/test_figures.py $(ARGS)
 
 # A Chromium on PATH is used if there is one. Otherwise root on Debian gets the system's, and anyone else Playwright's.
 browser: .venv/installed

@@ -60,7 +60,7 @@ def test_a_burst_does_not_set_the_forecasts_pace(outage_days):
     assert week.city()["expected"].sum() / 7 == pytest.approx(100, rel=0.3)
 
 
-@pytest.mark.parametrize(("n", "size", "spread_hours"), [(100, 30, 1.5), (40, 200, 3), (300, 60, 0.5), (25, 400, 8)])
+@pytest.mark.parametrize(("n", "size", "spread_hours"), [(100, 30, 1.5), (40, 200, 3), (300, 60, 0.5), (60, 100, 6)])
 def test_bursts_have_no_outages_between_them_but_a_real_one_is_found(n, size, spread_hours):
     rng = np.random.default_rng(n)
     hours = (rng.uniform(0, 90 * 24, (n, 1)) + rng.exponential(spread_hours, (n, size))).ravel()

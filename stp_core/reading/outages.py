@@ -10,7 +10,7 @@ _MIN_MISSING_CHECKINS = 60
 _MIN_MISSING_DAYS = 0.5  # Of a usual day's check-ins, so that no night is long enough.
 _MIN_CHECKINS_PER_DAY = 5
 _LEVEL_WINDOW_DAYS = 42
-_FEWEST_LULLS, _LONGEST_BURST_HOURS = 8, 48
+_FEWEST_LULLS, _BURSTY_SHARE = 8, 0.15
 _MAX_SPAN_HOURS = 24 * 366 * 100
 
 
@@ -32,23 +32,32 @@ def find_outages(hours: np.ndarray) -> tuple[tuple[float, float], ...]:
     first = np.floor(hours[0])
     seen = np.diff(np.searchsorted(hours, np.arange(first, np.floor(hours[-1]) + 2)))
     per_day = _usual_per_day(seen)
-    expected = per_day / 24 * _rhythm(seen)
+    expected = per_day / 24 * _rhythm(seen, 168 if len(seen) > 10 * 24 else 24)
     shortfall = _STOPPED_SHARE * expected - seen
     runs = np.array(list(_best_runs(shortfall.tolist(), (3 + per_day / 20).tolist())), dtype=int).reshape(-1, 2)
-    missing = np.array([expected[start:end].sum() for start, end in runs])
-    fewest = max(_MIN_MISSING_CHECKINS, _most_missing_between_bursts(runs, missing))
+    shortest_hours = _longest_lull_hours(runs) if _is_bursty(seen, per_day) else 0.0
     return tuple(
         (float(first + start), float(first + end))
-        for (start, end), n_missing in zip(runs, missing, strict=True)
-        if n_missing >= max(fewest, _MIN_MISSING_DAYS * per_day[start:end].mean())
+        for start, end in runs
+        if end - start > shortest_hours
+        and expected[start:end].sum() >= max(_MIN_MISSING_CHECKINS, _MIN_MISSING_DAYS * per_day[start:end].mean())
     )
 
 
-def _most_missing_between_bursts(runs: np.ndarray, missing: np.ndarray) -> float:
-    """Where check-ins come in short bursts, lulls are the rule and about exponential. An outage outlasts them all."""
-    if len(runs) < _FEWEST_LULLS or np.median(runs[1:, 0] - runs[:-1, 1]) > _LONGEST_BURST_HOURS:
+def _is_bursty(seen: np.ndarray, per_day: np.ndarray) -> bool:
+    """Many check-ins come in hours far busier than a good day has at that time of day."""
+    expected = per_day / 24 * _rhythm(seen, 24)
+    return bool(seen[seen > 2 * expected + 3 * np.sqrt(expected + 1)].sum() > _BURSTY_SHARE * seen.sum())
+
+
+def _longest_lull_hours(runs: np.ndarray) -> float:
+    """Between bursts, lulls are the rule and about exponential. An outage has to outlast them all."""
+    if len(runs) < _FEWEST_LULLS:
         return 0.0
-    return float(np.median(missing) / np.log(2) * (np.log(len(runs)) + 4))
+    longest = np.sort(np.diff(runs).ravel())[::-1][:20]
+    # Each step down the ranks, times its rank, estimates the mean lull. The first few may be outages.
+    mean_hours = (-np.diff(longest) * np.arange(1, len(longest)))[3:].mean()
+    return float(longest[-1] + mean_hours * (np.log(len(longest)) + 6))
 
 
 def _usual_per_day(seen: np.ndarray) -> np.ndarray:
@@ -64,9 +73,9 @@ def _usual_per_day(seen: np.ndarray) -> np.ndarray:
     return np.where(level >= _MIN_CHECKINS_PER_DAY, level, 0)[day]
 
 
-def _rhythm(seen: np.ndarray) -> np.ndarray:
-    """How busy each hour's place in the week is (in the day, for short data), with 1 as the mean."""
-    slot = np.arange(len(seen)) % (168 if len(seen) > 10 * 24 else 24)
+def _rhythm(seen: np.ndarray, period_hours: int) -> np.ndarray:
+    """How busy each hour's place in the week or the day is, with 1 as the mean."""
+    slot = np.arange(len(seen)) % period_hours
     usual = np.bincount(slot, seen) / np.bincount(slot)
     return (usual / usual.mean())[slot]
 

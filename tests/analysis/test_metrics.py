@@ -54,7 +54,7 @@ def test_area_under_roc_gives_a_tie_half():
 
 def test_intervals_resample_users_not_checkins():
     user = np.repeat(["always", "never"], [300, 100])
-    np.testing.assert_allclose(metrics.mean_with_interval(user, user == "always"), [[0.75, 0, 1]])
+    np.testing.assert_allclose(metrics.mean_with_interval(user, user == "always", is_share=True), [[0.75, 0, 1]])
 
 
 def scores(data, model, **options):

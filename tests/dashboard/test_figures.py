@@ -1,6 +1,6 @@
 """Maps, charts and wording, without a server."""
 
-import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -36,11 +36,11 @@ def test_the_scale_bar_is_as_long_as_it_says(places):
     )
 
 
-@pytest.mark.parametrize("basemap", [True, False])
-def test_only_the_basemap_names_an_outside_address(places, basemap):
-    drawn = maps.over_venues([], maps.frame_around(places), places).deck(basemap).to_json()
-    assert ("https://" in drawn) == basemap
-    assert len(json.loads(drawn)["layers"][0]["data"]) == 30
+@pytest.mark.parametrize("style", [None, "https://maps.invalid/style.json"])
+def test_only_the_basemap_names_an_outside_address(places, style):
+    drawn = maps.over_venues([], maps.frame_around(places), places).deck(style).to_json()
+    assert re.findall(r'http[^"]*|carto', drawn) == ([style] if style else [])
+    assert ("mapProvider" in drawn) == bool(style)
 
 
 def test_labels_step_aside_or_are_left_out():

@@ -15,6 +15,7 @@ from dashboard import datasets, workspace
 from dashboard.cli import app as command_line
 from dashboard.datasets import Reading, Upload
 from dashboard.panels import pickers
+from stp_core.analysis import evaluation
 from stp_core.models.recipes import RECIPES
 from tests.dashboard.driving import PATIENCE_MS, ROOT
 from tests.dashboard.invented import town
@@ -221,3 +222,18 @@ def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(ap
     assert app.go("export").widget("download_button", "Parameters").disabled
     assert not app.click("Test which links are real").widget("download_button", "Parameters").disabled
     assert "are well supported" in app.go("network").text
+
+
+def test_warnings_show_on_the_pages_they_concern_and_evaluation_uses_the_models_settings(app, monkeypatch):
+    fit, used = evaluation.fit, {}
+
+    def watched_fit(data, name, progress, **settings):
+        used[name] = settings.get("max_iterations")
+        return fit(data, name, progress, **settings)
+
+    monkeypatch.setattr(evaluation, "fit", watched_fit)
+    app.space.fit("paper", max_iterations=2)
+    for page in ("fit", "map", "evaluation"):
+        assert app.go(page).text.count("The fit of where did not converge") == 1, page
+    assert (used["paper"], used["routine"]) == (2, None)
+    assert "did not converge" not in app.go("sociality").text
