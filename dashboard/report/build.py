@@ -47,7 +47,8 @@ def evaluate_against_baselines(
     rivals = [
         name
         for name, recipe in RECIPES.items()
-        if name not in verdicts.OWN_MODELS and (model.predicts_venues if recipe.where else model.predicts_times)
+        if name not in (*verdicts.OWN_MODELS, model.name)
+        and (model.predicts_venues if recipe.where else model.predicts_times)
     ]
     return stp.evaluate_in_detail(model.data, [model, *rivals], test_days, progress=progress)
 

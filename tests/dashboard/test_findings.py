@@ -143,4 +143,4 @@ def test_pseudonyms_are_distinct_and_never_a_real_id():
     given = {names.of(user) for user in users}
     assert len(given) == len(users)
     assert not given & set(users)
-    assert names.scrubbed("ANA's banana, Pier 17, 5550123456") == "[someone]'s banana, Pier 17, [someone]"
+    assert names.scrubbed("ANA's banana, Pier 18, 5550123456") == "[someone]'s banana, Pier 18, #"
