@@ -23,8 +23,9 @@ pictures: .venv/installed browser
 	$(BIN)/python -m docs.take_pictures
 
 sample: .venv/installed
+	rm -r sample_data
 	$(BIN)/stp simulate --demo-city --out sample_data
-	rm -r sample_data/truth
+	find sample_data/truth -type f ! -name ties.csv -delete
 
 pins: .venv/installed
 	$(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from stp_core.simulation.invitations import what_if as what_if
     from stp_core.simulation.synthetic import Simulation as Simulation
     from stp_core.simulation.synthetic import simulate as simulate
+    from stp_core.social.ties import ties as ties
 
 # Loaded on first use, so that `stp --help` does not wait for pandas and numba.
 _MODULES = {
@@ -52,6 +53,7 @@ _MODULES = {
     "friends_gain": "analysis.friends",
     "interevent_times": "analysis.interevent",
     "sociality": "analysis.sociality",
+    "ties": "social.ties",
     "demo_city": "simulation.city",
     "Forecast": "simulation.forecast",
     "forecast": "simulation.forecast",

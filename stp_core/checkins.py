@@ -261,6 +261,12 @@ def in_outage(outages: Outages, hours: np.ndarray) -> np.ndarray:
     return stretches(outages, hours) % 2 == 1
 
 
+def observed_spans(outages: Outages, start_hours: float, end_hours: float) -> np.ndarray:
+    """Rows of (from, to): the period less its outages."""
+    edges = np.clip([start_hours, *np.ravel(outages), end_hours], start_hours, end_hours).reshape(-1, 2)
+    return edges[edges[:, 1] > edges[:, 0]]
+
+
 def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
     """The order by time, user and venue. Only (nearly) tied times pay for the sort on three keys."""
     if len(hours) < 2:

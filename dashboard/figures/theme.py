@@ -19,6 +19,7 @@ CAUSE_COLOURS = {
     causes.COMES_NEXT: GREEN,
     causes.NEARBY: SKY,
     causes.FRIENDS: RED,
+    causes.SHARED_TASTE: WINE,
     causes.POPULAR: PINK,
     causes.CHANCE: GREY,
     causes.BASE_RATE: MUTED,

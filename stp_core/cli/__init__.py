@@ -23,6 +23,7 @@ app.command()(models.simulate)
 app.command()(models.fit)
 app.command()(models.export)
 app.add_typer(models.predict, name="predict")
+app.command()(analysis.ties)
 app.command()(analysis.evaluate)
 app.command()(analysis.experiments)
 

@@ -1,5 +1,6 @@
-"""The commands that judge models: `evaluate` and `experiments`."""
+"""The commands that study data and judge models."""
 
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,11 +8,31 @@ import typer
 
 import stp_core as stp
 from stp_core.cli.data import takes_data
-from stp_core.cli.models import OutFolder, Workers, progress_bar
-from stp_core.writing import check_target, plain_tables, write
+from stp_core.cli.models import OutFile, OutFolder, Workers, progress_bar
+from stp_core.writing import check_target, plain_tables, write, write_bytes
 
 if TYPE_CHECKING:
     from stp_core.checkins import Checkins
+
+
+@takes_data
+def ties(
+    data: "Checkins",
+    out: OutFile,
+    among: Annotated[str | None, typer.Option(metavar="WHO", help="friends (if there is a list) or anyone.")] = None,
+) -> None:
+    """Who follows whom, goes out together, or only shares places. Prints the counts beside a placebo's."""
+    from stp_core.social.ties import beside_placebo
+    from stp_core.spreadsheets import csv_bytes
+
+    check_target(out)
+    with progress_bar() as show:
+        table, counts = stp.ties(data, among, progress=show), beside_placebo(data, among, show)
+    write_bytes(out, csv_bytes(table))
+    typer.echo(f"{'Directed links':<16}{'found':>9}{'weeks shifted':>16}", err=True)
+    for kind, found, placebo in counts.itertuples():
+        typer.echo(f"{kind:<16}{found:>9,}{'too short' if isnan(placebo) else f'{placebo:,.0f}':>16}", err=True)
+    typer.echo(f"Wrote {len(table):,} links to {out}.", err=True)
 
 
 @takes_data

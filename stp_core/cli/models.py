@@ -73,7 +73,8 @@ def simulate(
     maxima = {"max_mu": max_mu, "max_beta": max_beta, "max_alpha": max_alpha, "max_eta": max_eta}
     simulation = stp.demo_city(seed) if demo_city else stp.simulate(graph, users, checkins, seed, **bumps, **maxima)  # type: ignore[arg-type]
     truth = as_fitted(simulation.model)
-    write([*folder_outputs(simulation.data, out), *export_outputs(truth, out / "truth", "csv", truth.runtime)])
+    known = {} if simulation.ties is None else {"ties": simulation.ties}
+    write([*folder_outputs(simulation.data, out), *export_outputs(truth, out / "truth", "csv", truth.runtime, known)])
     typer.echo(f"Wrote {len(simulation.data):,} simulated check-ins to {out}.", err=True)
 
 

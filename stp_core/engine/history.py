@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from stp_core.calendar import Calendar
-from stp_core.checkins import Checkins, Outages, in_outage
+from stp_core.checkins import Checkins, Outages, in_outage, observed_spans
 from stp_core.engine.compiled import group_by, kernel, record
 
 UNKNOWN = -1
@@ -100,9 +100,7 @@ class History:
         return in_outage(self.outages, hours)
 
     def observed_spans(self, start_hours: float, end_hours: float) -> np.ndarray:
-        """Rows of (from, to): the period less its outages."""
-        edges = np.clip([start_hours, *np.ravel(self.outages), end_hours], start_hours, end_hours).reshape(-1, 2)
-        return edges[edges[:, 1] > edges[:, 0]]
+        return observed_spans(self.outages, start_hours, end_hours)
 
 
 def rows_of_users(events: np.ndarray, wanted: np.ndarray) -> np.ndarray:

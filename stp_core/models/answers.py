@@ -12,6 +12,7 @@ from stp_core.calendar import Calendar
 from stp_core.checkins import DATES_ALONE, Checkins
 from stp_core.engine.history import UNKNOWN
 from stp_core.errors import InputError, warn
+from stp_core.models.causes import FRIENDS
 from stp_core.models.predictor import Predictor
 from stp_core.reading.queries import read_queries
 from stp_core.reading.sources import Source
@@ -120,7 +121,7 @@ def explain(
         *(terms[name].tolist() for name in ("row", "cue", "source", "share")), strict=True
     ):
         if share > 0:
-            key = cues[cue].cause, source
+            key = cues[cue].cause, source if cues[cue].cause == FRIENDS else UNKNOWN
             shares[row][key] = shares[row].get(key, 0.0) + share
     rows = []
     for venue_id, probability, by_cause in zip(ids, probabilities, shares, strict=True):

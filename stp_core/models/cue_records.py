@@ -1,11 +1,12 @@
 """Cues as JSON, for model files and exports. The names written here are part of the file format."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import inf
 from typing import Any
 
 from stp_core.engine.cues import Factor, Half, Match, TimeCue, VenueCue, When, Where, Whose, factors_of
 from stp_core.engine.shapes import Bumps, Fade, Steady
+from stp_core.models.causes import of_a_friends_visit
 
 _SHAPES: dict[str, Any] = {"steady": Steady, "fade": Fade, "bumps": Bumps}
 _MAY_BE_ZERO = ("delay_hours", "damping")
@@ -53,7 +54,8 @@ def _common(record: dict[str, Any], numbers: dict[str, Any]) -> dict[str, Any]:
 def _venue_cue(record: dict[str, Any]) -> VenueCue:
     restored: dict[str, Any] = {name: inf for name, value in record.items() if value is None}
     restored["match"] = Match[record["match"].upper()]
-    return VenueCue(**_common(record, record) | restored)
+    cue = VenueCue(**_common(record, record) | restored)
+    return replace(cue, cause=of_a_friends_visit(cue.fade_hours)) if cue.whose == Whose.SOURCES else cue
 
 
 def _time_cue(record: dict[str, Any]) -> TimeCue:

@@ -20,15 +20,17 @@ from stp_core.version import __version__
 from stp_core.writing import Outputs, PathLike, as_path, check_target, with_manifest
 
 FORMATS = ("csv", "parquet", "json")
-_TABLES = ("mu", "beta", "eta", "influence", "weights")
+_TABLES = ("mu", "beta", "eta", "influence", "weights", "ties")
 # What XML cannot hold is written as \u0001. So is a backslash that could pass for that, to keep ids apart.
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|\\(?=u[0-9a-f]{4})")
 
 
-def export_outputs(model: Fitted, folder: PathLike, format: str, runtime: Runtime) -> Outputs:
+def export_outputs(
+    model: Fitted, folder: PathLike, format: str, runtime: Runtime, more: dict[str, pd.DataFrame] | None = None
+) -> Outputs:
     check_choice("format", format, FORMATS)
     check_target(as_path(folder), is_folder=True)
-    tables = parameter_tables(model)
+    tables = parameter_tables(model) | (more or {})
     if RECIPES[model.name].influence:
         tables["influence"] = influence.table(model, True, None, runtime)
     files = {f"{name}.{format}": table_bytes(table, format) for name, table in tables.items()}

@@ -16,7 +16,9 @@ from stp_core.models.aligning import aligned, links_with_newcomers
 from stp_core.models.parameters import Parameters
 from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES
+from stp_core.progress import OnStep
 from stp_core.reading import Data, as_checkins
+from stp_core.social.ties import Ties, find_ties
 
 _HISTORIES_KEPT = 2
 _CACHE_LOCK = threading.Lock()
@@ -93,6 +95,10 @@ class Fitted:
         history = History.of(data, mask_outages=self.settings["mask_outages"])
         known = parameters.parts[half].half, history, parameters.links, parameters.rhythm
         return Problem(Task(*known, data.start_hours, data.end_hours), pool, on_built)
+
+    def ties(self, data: Checkins, progress: OnStep = None) -> Ties:
+        """Among the people that this model lets influence each other."""
+        return find_ties(data, "anyone" if self.settings.get("sources") in ("all", "co-visitors") else None, progress)
 
     def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
         if name not in self._results:

@@ -13,16 +13,8 @@ from stp_core.models.fitted import Fitted
 from stp_core.models.parameters import Part
 from stp_core.models.predictor import Predictor
 from stp_core.progress import OnStep, reporter
-
-
-def q_values(losses: np.ndarray, n_tests: int) -> np.ndarray:
-    """One-sided likelihood-ratio tests, corrected by Benjamini-Hochberg as if there were `n_tests` of them."""
-    p_values = np.where(losses > 0, ndtr(-np.sqrt(2 * losses)), 1.0)
-    order = np.argsort(p_values)
-    scaled = p_values[order] * n_tests / np.arange(1, len(order) + 1)
-    q = np.empty(len(order))
-    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return np.minimum(q, 1.0)
+from stp_core.social.pooling import q_values
+from stp_core.social.ties import NONE
 
 
 def _alpha(name: str, part: Part, cue: Cue) -> np.ndarray:
@@ -40,15 +32,30 @@ def _link_q_values(model: Fitted, progress: OnStep, runtime: Runtime) -> np.ndar
             model.parameters.parts[half].weights, reporter(progress, "testing each link", 1, 2)
         )
     n_active = int((model.data.user_counts > 0).sum())
-    return q_values(losses, n_active * (n_active - 1) if model.settings["sources"] == "co-visitors" else len(losses))
+    p_values = np.where(losses > 0, ndtr(-np.sqrt(2 * losses)), 1.0)  # one-sided likelihood-ratio tests
+    return q_values(p_values, n_active * (n_active - 1) if model.settings["sources"] == "co-visitors" else len(losses))
+
+
+def _ties_of_links(model: Fitted, evidence: bool, progress: OnStep) -> pd.DataFrame:
+    links, columns = (
+        model.parameters.links,
+        ["q_follows", "kind", "follow_chance", "follow_low", "follow_high", "lag_hours"],
+    )
+    found = pd.DataFrame(np.nan, range(len(links)), columns).astype({"kind": "str"})
+    if evidence and len(links):
+        ties = model.ties(model.data, progress).table
+        found = ties[columns].set_axis(ties["target"].to_numpy(np.int64) << 32 | ties["source"]).reindex(links.codes)
+        # A pair that is no candidate was hardly ever near each other.
+        found = found.fillna({"q_follows": 1.0, "kind": NONE, "follow_chance": 0.0}).reset_index(drop=True)
+    return found.rename(columns={"q_follows": "q_value"})
 
 
 def table(model: Fitted, evidence: bool, progress: OnStep, runtime: Runtime) -> pd.DataFrame:
     name, data, half, links = model.name, model.data, model.influence_half, model.parameters.links
     part, explained, users = model.parameters.parts[half], model.explained(half, runtime), np.arange(len(data.users))
-    q = np.full(len(links), np.nan)
-    if evidence and len(links):
-        q = model.remembered("q-values", lambda: _link_q_values(model, progress, runtime))
+    of_links = _ties_of_links(model, evidence, progress)
+    if evidence and len(links) and name != "routine":
+        of_links["q_value"] = model.remembered("q-values", lambda: _link_q_values(model, progress, runtime))
     own = [cue for cue in part.half.cues if cue.whose == Whose.OWN]
     friend = next((cue for cue in part.half.cues if cue.whose == Whose.SOURCES), None)
     own_checkins = np.sum(
@@ -63,9 +70,9 @@ def table(model: Fitted, evidence: bool, progress: OnStep, runtime: Runtime) -> 
             "alpha": np.append(_alpha(name, part, own[0]), _alpha(name, part, friend) if friend else []),
             "checkins": checkins,
             "share": checkins / np.maximum(data.user_counts[target], 1),
-            "q_value": np.append(np.full(len(users), np.nan), q),
         }
-    )
+    ).join(of_links.set_axis(of_links.index + len(users)))
+    rows["kind"] = rows["kind"].fillna("")
     order = np.argsort(target * len(users) + source)
     active = data.user_counts > 0
     return rows.iloc[order[(active[source] & active[target])[order]]].reset_index(drop=True)

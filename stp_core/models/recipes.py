@@ -52,7 +52,11 @@ def _paper_where(settings: Settings) -> Where:
     fade = settings.decay_hours
     own = VenueCue("self", causes.HABIT, Whose.OWN, Factor("self", "user", settings.prior), fade_hours=fade)
     friends = VenueCue(
-        "friends", causes.FRIENDS, Whose.SOURCES, Factor("alpha", "link", settings.prior), fade_hours=fade
+        "friends",
+        causes.of_a_friends_visit(fade),
+        Whose.SOURCES,
+        Factor("alpha", "link", settings.prior),
+        fade_hours=fade,
     )
     return Where((own, friends, *_explore(settings, "category", fade_hours=fade)), by_category=True)
 

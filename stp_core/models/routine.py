@@ -10,13 +10,13 @@ from stp_core.models.causes import (
     CHANCE,
     COMES_NEXT,
     DAILY_RHYTHM,
-    FRIENDS,
     HABIT,
     NEARBY,
     POPULAR,
     RECENT_ACTIVITY,
     TIME_OF_DAY,
     WEEKLY_RHYTHM,
+    of_a_friends_visit,
 )
 from stp_core.models.settings import Settings
 
@@ -27,7 +27,7 @@ def where(settings: Settings) -> Where:
 
     def friends(name: str, fade_hours: float) -> VenueCue:
         alpha = Factor("alpha", "link", settings.prior)
-        return VenueCue(name, FRIENDS, Whose.SOURCES, alpha, fade_hours=fade_hours)
+        return VenueCue(name, of_a_friends_visit(fade_hours), Whose.SOURCES, alpha, fade_hours=fade_hours)
 
     # A person's memory fades with their own check-ins, not with the clock, so one scale suits the keen and the rare.
     own = partial(cue, Whose.OWN, fade_visits=100.0)

@@ -6,6 +6,7 @@ simulation starts from, and are then thrown away.
 
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ from stp_core.simulation.branching import DRAWN
 from stp_core.simulation.sampling import Future
 from stp_core.simulation.synthetic import CENTRE, Simulation, continued, no_checkins_yet
 
-N_PEOPLE, N_TRENDSETTERS, CIRCLE_SIZE = 240, 5, 8
+N_PEOPLE, N_TRENDSETTERS, CIRCLE_SIZE, N_CIRCLES_OF_ONE_TASTE = 240, 5, 8, 10
 WEEKS, SCRIPTED_WEEKS = 10, 8
 _CALENDAR, _FIRST_MONDAY = Calendar(True, True, "America/Denver"), "2025-05-05"
 _KM_PER_DEGREE_HERE = KM_PER_DEGREE * np.array([1, np.cos(np.radians(CENTRE[0]))])
@@ -63,27 +64,28 @@ _BUSY_BY_HOUR = np.interp(np.arange(24), [0, 2, 5, 8, 12, 15, 19, 23], [0.3, 0.0
 
 
 def demo_city(seed: int = 0) -> Simulation:
-    """240 simulated people over ten weeks, in circles of friends, with five trendsetters whom many follow."""
+    """240 simulated people over ten weeks: five trendsetters and their fans, companions, and circles of one taste."""
     check_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)
     users, venues = pd.Index(city_names.people(N_PEOPLE, rng), name="user"), _venues(rng)
-    trendsetters = rng.choice(N_PEOPLE, N_TRENDSETTERS, replace=False)
-    links, alpha = _friendships(trendsetters, rng)
+    society = _society(rng)
     keenness = rng.lognormal(-0.1, 0.35, N_PEOPLE).clip(max=1.8)
-    keenness[trendsetters] = 1.2
+    keenness[society.trendsetters] = 1.2
     start = _CALENDAR.to_hours(_FIRST_MONDAY)
-    empty = no_checkins_yet(users, venues, links, _CALENDAR, start, directed=False)
-    scripted = continued(empty, _scripted_weeks(venues, keenness, start, rng))
-    parameters = _true_parameters(links, alpha, trendsetters, keenness, np.bincount(scripted.category) / len(scripted))
+    empty = no_checkins_yet(users, venues, society.links, _CALENDAR, start, directed=False)
+    scripted = continued(empty, _scripted_weeks(venues, society.taste, keenness, start, rng))
+    parameters = _true_parameters(society, keenness, np.bincount(scripted.category) / len(scripted))
 
-    future = Future(Predictor("routine", parameters, scripted), start, start + 168 * WEEKS, np.arange(N_PEOPLE))
+    end = start + 168 * WEEKS + 13  # so that what follows the data, such as an invitation, starts at lunch
+    future = Future(Predictor("routine", parameters, scripted), start, end, np.arange(N_PEOPLE))
     times = future.draw_times(int(rng.integers(2**62)))
-    times["hours"] = (
-        np.round(times["hours"] * 3600) * 1e6 / MICROSECONDS_PER_HOUR
-    )  # whole seconds, as a file would have them
+    times["hours"] = np.round(times["hours"] * 3600) * 1e6 / MICROSECONDS_PER_HOUR  # whole seconds, as in a file
     data = continued(empty, future.venue_drawer(len(times)).draw(times))
     data = replace(data, defaults={"model": "routine"})
-    return Simulation(data, Model(Fitted("routine", data, parameters, RECIPES["routine"].used(Settings()))))
+    ties = pd.DataFrame(
+        {"source": users[society.links.source], "target": users[society.links.target], "kind": society.kinds}
+    )
+    return Simulation(data, Model(Fitted("routine", data, parameters, RECIPES["routine"].used(Settings()))), ties)
 
 
 def _venues(rng: np.random.Generator) -> pd.DataFrame:
@@ -104,30 +106,49 @@ def _venues(rng: np.random.Generator) -> pd.DataFrame:
     return venues.set_axis(pd.Index([f"v{i + 1:03}" for i in range(len(venues))], name="venue"))
 
 
-def _friendships(trendsetters: np.ndarray, rng: np.random.Generator) -> tuple[Links, np.ndarray]:
-    """Mutual links, and each one's α: about 1, and far more from a trendsetter."""
-    circles = rng.permutation(N_PEOPLE).reshape(-1, CIRCLE_SIZE)
+class _Society(NamedTuple):
+    """Mutual links with each one's true kind and α. People with the same `taste` share their haunts."""
+
+    links: Links
+    kinds: np.ndarray
+    alpha: np.ndarray
+    trendsetters: np.ndarray
+    taste: np.ndarray
+
+
+def _society(rng: np.random.Generator) -> _Society:
+    circles, taste = rng.permutation(N_PEOPLE).reshape(-1, CIRCLE_SIZE), np.arange(N_PEOPLE)
+    of_one_taste, fashionable = np.split(circles, [N_CIRCLES_OF_ONE_TASTE])
+    taste[of_one_taste] = of_one_taste[:, :1]
+    followings = np.array_split(fashionable, N_TRENDSETTERS)
+    fans = [(group[0, 0], fan) for group in followings for fan in group[:, :-2].ravel()[1:] if rng.random() < 0.6]
+    companions = [pair for a, b in fashionable[:, -2:] for pair in ((a, b), (b, a))]
     pairs = [pair for circle in circles for pair in combinations(circle, 2) if rng.random() < 0.55]
-    pairs += rng.integers(N_PEOPLE, size=(N_PEOPLE // 6, 2)).tolist()
-    for star, followed_in in zip(trendsetters, np.array_split(circles, N_TRENDSETTERS), strict=True):
-        pairs += [(star, fan) for fan in followed_in.ravel() if rng.random() < 0.45]
+    pairs += rng.integers(N_PEOPLE, size=(N_PEOPLE // 6, 2)).tolist() + fans + companions
     source, target = np.unique([pair for a, b in pairs if a != b for pair in ((a, b), (b, a))], axis=0).T
     links = Links.from_pairs(source, target, N_PEOPLE)
-    return links, (rng.gamma(2, 0.5, len(links)) + 25 * np.isin(links.source, trendsetters))[:, None]
+    follows, together = (np.isin(links.codes, [b << 32 | a for a, b in some]) for some in (fans, companions))
+    kinds = np.select(
+        [follows, together, taste[links.source] == taste[links.target]], ["follows", "together", "same places"], "none"
+    )
+    alpha = rng.gamma(2, 0.05, len(links)) + rng.uniform(60, 120, len(links)) * follows
+    return _Society(links, kinds, alpha[:, None], np.array([group[0, 0] for group in followings]), taste)
 
 
 def _scripted_weeks(
-    venues: pd.DataFrame, keenness: np.ndarray, end_hours: float, rng: np.random.Generator
+    venues: pd.DataFrame, taste: np.ndarray, keenness: np.ndarray, end_hours: float, rng: np.random.Generator
 ) -> np.ndarray:
     where_km = venues[["latitude", "longitude"]].to_numpy() * _KM_PER_DEGREE_HERE
     of_kind = {category: np.flatnonzero(venues["category"] == category) for category in _PLACES}
     appeal, rows = rng.lognormal(0, 0.7, len(venues)), []
+    taste_seeds = rng.integers(2**62, size=N_PEOPLE)[taste]
     for user in range(N_PEOPLE):
-        anchors, earliness = {kind: rng.choice(of_kind[kind]) for kind in ("Home", "Office")}, rng.normal(0, 0.4)
+        liking, earliness = np.random.default_rng(taste_seeds[user]), rng.normal(0, 0.4)
+        anchors = {kind: liking.choice(of_kind[kind]) for kind in ("Home", "Office")}
         for category, days, hour, chance, near in _WEEK:
             options = of_kind[category]
             pull = appeal[options] * np.exp(-np.linalg.norm(where_km[options] - where_km[anchors[near]], axis=1) / 0.7)
-            haunts = rng.choice(options, 1 if category == "Gym" else 3, p=pull / pull.sum())
+            haunts = liking.choice(options, 1 if category == "Gym" else 3, p=pull / pull.sum())
             day = (7 * np.arange(-SCRIPTED_WEEKS, 0)[:, None] + days).ravel()
             day = day[rng.random(len(day)) < chance * keenness[user] * rng.uniform(0.4, 1.6)]
             hours = end_hours + 24 * day + hour + earliness + rng.normal(0, 0.25, len(day))
@@ -135,40 +156,51 @@ def _scripted_weeks(
     return np.sort(np.array(rows, DRAWN), order="hours")
 
 
-def _true_parameters(
-    links: Links, alpha: np.ndarray, trendsetters: np.ndarray, keenness: np.ndarray, category_shares: np.ndarray
-) -> Parameters:
-    explore, mu, alike = Factor("explore"), Factor("mu", "category"), Factor("rhythm")
+def _true_parameters(society: _Society, keenness: np.ndarray, category_shares: np.ndarray) -> Parameters:
+    explore, mu, alike, company = (
+        Factor("explore"),
+        Factor("mu", "category"),
+        Factor("rhythm"),
+        Factor("company", "link"),
+    )
+    together = (society.kinds == "together")[:, None] * 1.0
     venue_cues = {
         VenueCue("self", causes.HABIT, Whose.OWN, Factor("self", "category"), fade_hours=700.0): 1.0,
         VenueCue("friends", causes.FRIENDS, Whose.SOURCES, Factor("alpha", "link"), fade_hours=48.0): 0.25,
+        VenueCue("company", causes.FRIENDS, Whose.SOURCES, company, fade_hours=0.05): 1e4,
         VenueCue("nearby", causes.NEARBY, Whose.EVERYONE, explore, Match.NEAR_LAST, cell_km=0.4, damping=1.0): 0.5,
         VenueCue("popular", causes.POPULAR, Whose.EVERYONE, explore, fade_hours=72.0, damping=1.0): 0.2,
         VenueCue("uniform", causes.CHANCE, Whose.NOBODY, explore, damping=1.0): 0.15,
     }
     curiosity = np.ones((N_PEOPLE, 1))
-    curiosity[trendsetters] = 12
+    curiosity[society.trendsetters] = 200
     loyalty = np.tile([own for _, _, own in _PLACES.values()], (N_PEOPLE, 1))
-    weekly, soon = Bumps(168.0, 0.2, 0.35), Fade(1.5)
+    weekly, soon, at_once = Bumps(168.0, 0.2, 0.35), Fade(1.5), Fade(0.04)
+    rhythm = np.ones((N_PEOPLE, 1))
+    rhythm[society.links.target[society.kinds == "together"]] = 0.75  # or their outings would multiply
     time_cues = {
         TimeCue("base", causes.BASE_RATE, Whose.NOBODY, mu, Steady(), same_category=False, on_clock=True): 0.009,
         TimeCue("weekly", causes.WEEKLY_RHYTHM, Whose.OWN, alike, weekly): 0.87 / whole_effect_hours(weekly),
         TimeCue("soon", causes.RECENT_ACTIVITY, Whose.OWN, mu, soon, same_category=False, on_clock=True): 0.04
         / soon.hours,
+        TimeCue("company", causes.FRIENDS, Whose.SOURCES, company, at_once): 0.2 / at_once.hours,
     }
     on_a_whim = np.array([0.1 if category in ("Home", "Office") else 1.3 for category in _PLACES])
     return Parameters(
         Part(
             Where(tuple(venue_cues), by_category=True),
-            Weights(np.array([*venue_cues.values()])[:, None], {"self": loyalty, "alpha": alpha, "explore": curiosity}),
+            Weights(
+                np.array([*venue_cues.values()])[:, None],
+                {"self": loyalty, "alpha": society.alpha, "company": together, "explore": curiosity},
+            ),
         ),
         Part(
             When(tuple(time_cues)),
             Weights(
                 np.array([*time_cues.values()])[:, None],
-                {"mu": np.outer(keenness, on_a_whim), "rhythm": np.ones((N_PEOPLE, 1))},
+                {"mu": np.outer(keenness, on_a_whim), "rhythm": rhythm, "company": together},
             ),
         ),
-        links,
+        society.links,
         Rhythm(_BUSY_BY_HOUR / _BUSY_BY_HOUR.mean(), category_shares),
     )

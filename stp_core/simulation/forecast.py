@@ -22,6 +22,10 @@ from stp_core.simulation.sampling import Future, VenueDrawer
 MOST_HISTORY = 300_000
 
 
+def start_of_future(data: Checkins, after: Any) -> float:
+    return float(np.floor(data.end_hours) + 1) if after is None else data.calendar.to_hours(after)
+
+
 def open_future(
     model: Fitted, after: Any, days: Length, history: Data | None, venue: Any = None, users: Sequence[Any] = ()
 ) -> tuple[Future, bool]:
@@ -36,7 +40,7 @@ def open_future(
     days, data = as_length("days", days, 24, least=1 / 24, most=366), model.history(history)
     if data.has_dates_alone:
         warn(DATES_ALONE)
-    start_hours = float(np.floor(data.end_hours) + 1) if after is None else data.calendar.to_hours(after)
+    start_hours = start_of_future(data, after)
     past = subset(data, slice(np.searchsorted(data.hours, start_hours)))
     named = np.array([position_of(data.users, user, "user") for user in users], dtype=int)
     people = np.union1d(np.flatnonzero(past.user_counts if len(past) else model.data.user_counts), named)

@@ -27,10 +27,11 @@ CENTRE = 39.74, -104.97  # inland, so that no venue lands in the sea
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated check-ins, and the true model behind them."""
+    """Simulated check-ins, the true model behind them and, for the demo city, each link's true ``kind``."""
 
     data: Checkins
     model: Model
+    ties: pd.DataFrame | None = None
 
 
 def no_checkins_yet(
