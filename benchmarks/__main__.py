@@ -5,11 +5,13 @@ from importlib import import_module
 
 import pandas as pd
 
-NAMES = ("accuracy", "ablation", "links", "everyday", "peers", "reading", "large", "cluster", "pages")
+NAMES = ("accuracy", "ablation", "links", "ties", "everyday", "peers", "reading", "large", "cluster", "pages")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"Unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
     for name in sys.argv[1:] or NAMES:
-        table = pd.DataFrame(import_module(f"benchmarks.{name}").measure())
-        print(f"\n{name}\n{table.to_string(index=False, na_rep='', float_format='{:.6g}'.format)}", flush=True)
+        measured = import_module(f"benchmarks.{name}").measure()
+        for rows in [measured] if isinstance(measured, list) else measured:
+            table = pd.DataFrame(rows).to_string(index=False, na_rep="", float_format="{:.6g}".format)
+            print(f"\n{name}\n{table}", flush=True)

@@ -78,7 +78,8 @@ def gowalla_shaped(scale: float = 1.0, extremes: bool = False) -> stp.Checkins:
 
 
 def _fit(path: Path, model: str, workers: int) -> dict[str, float]:
-    stp.fit(stp.simulate(checkins=300).data, model)  # loads the compiled loops
+    work = stp.ties if model == "ties" else partial(stp.fit, model=model, workers=workers)
+    work(stp.simulate(checkins=300).data)  # loads the compiled loops
     data, process, peak = pickle.loads(path.read_bytes()), psutil.Process(), [0]
 
     def watch() -> None:
@@ -88,7 +89,9 @@ def _fit(path: Path, model: str, workers: int) -> dict[str, float]:
 
     before = process.memory_info().rss
     threading.Thread(target=watch, daemon=True).start()
-    seconds, fitted = timed(partial(stp.fit, data, model, workers=workers))
+    seconds, fitted = timed(partial(work, data))
+    if model == "ties":
+        return {"seconds": seconds, "peak GB": peak[0] / 1e9}
     peak_bytes, training = peak[0], Training(data, Settings())
     tasks = [training.task(part.half) for part in as_fitted(fitted).parameters.parts.values()]
     estimates = [memory.estimate(task, len(split_users(task))) for task in tasks]
@@ -108,7 +111,7 @@ def measure() -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as scratch:
         for case, size in sizes.items():
             Path(scratch, case).write_bytes(pickle.dumps(gowalla_shaped(*size)))
-        for model, (case, workers) in product(("paper", "routine"), runs):
+        for model, (case, workers) in [*product(("paper", "routine"), runs), *product(["ties"], runs[1::11])]:
             with multiprocessing.get_context("spawn").Pool(1) as fresh:
                 measured = fresh.apply(_fit, (Path(scratch, case), model, workers))
             rows.append({"data": case, "model": model, "threads": workers} | measured)

@@ -5,8 +5,11 @@ import streamlit as st
 
 import stp_core as stp
 from dashboard import state, ui, workspace
+from dashboard.jobs import Job
 from stp_core.analysis.network import links_between
 from stp_core.analysis.overview import popular_venues
+from stp_core.social.pairs import strongest_first
+from stp_core.social.ties import Ties, find_ties
 
 MOST_POPULAR = 3000
 MOST_CHECKINS_UNASKED = 40_000
@@ -27,6 +30,16 @@ def gaps(same_category: bool = True) -> pd.DataFrame | None:
     return state.background(
         "Measuring gaps", lambda job: stp.interevent_times(data, same_category), same_category, of="data"
     )
+
+
+def ties() -> tuple[Ties, pd.DataFrame] | None:
+    """The data's ties, and a row for each tied pair."""
+    data = state.need_data()
+
+    def work(job: Job) -> tuple[Ties, pd.DataFrame]:
+        return (found := find_ties(data, progress=job.follow)), strongest_first(found)
+
+    return state.background("Finding ties", work, of="data", button=button_if_huge("Find the ties"))
 
 
 def untested_links(model: stp.Model) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import stp_core as stp
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from stp_core import Checkins, Model
     from stp_core.analysis.recovery import ParameterSet
 
@@ -101,23 +103,32 @@ class Dataset:
     simulation: tuple[str, ...] = ()
     truth: "Callable[[], ParameterSet] | None" = None
     saved_model: "Model | None" = None
+    true_ties: "Callable[[], pd.DataFrame] | None" = None
 
 
 @cache
 def sample() -> Dataset:
     data = stp.read_checkins(shipped("sample_data"))
-    return Dataset(
-        data, "Demo city", simulation=("--demo-city",), truth=cache(lambda: _parameters(stp.demo_city().model))
-    )
+    truth = cache(lambda: _parameters(stp.demo_city().model))
+    return Dataset(data, "Demo city", None, ("--demo-city",), truth, true_ties=_true_ties(shipped("sample_data")))
 
 
 def from_files(reading: Reading, already_read: "Checkins | None" = None) -> Dataset:
     data, file = reading.read() if already_read is None else already_read, reading.checkins
-    if isinstance(file, Upload):
-        return Dataset(data, file.name, reading)
-    has_truth = data.simulated and (file / "truth").is_dir()
-    return Dataset(
-        data, file.resolve().name, reading, truth=(lambda: _parameters(file / "truth")) if has_truth else None
+    if isinstance(file, Upload) or not data.simulated:
+        return Dataset(data, (file if isinstance(file, Upload) else file.resolve()).name, reading)
+    truth = (lambda: _parameters(file / "truth")) if (file / "truth" / "model.json").is_file() else None
+    return Dataset(data, file.resolve().name, reading, truth=truth, true_ties=_true_ties(file))
+
+
+def _true_ties(folder: Path) -> "Callable[[], pd.DataFrame] | None":
+    import pandas as pd
+
+    file = folder / "truth" / "ties.csv"
+    return (
+        (lambda: pd.read_csv(file, dtype="str").reindex(columns=["source", "target", "kind"]))
+        if file.is_file()
+        else None
     )
 
 

@@ -96,3 +96,12 @@ def test_parameters_of_another_simulator_are_recovered():
     assert len(train) == 8000
     assert np.mean((tables["mu"]["mu"] - mu.ravel()) ** 2) <= 3e-5
     assert np.mean((tables["beta"]["beta"] - beta.ravel()) ** 2) <= 5e-4
+
+
+@pytest.mark.parametrize(("name", "fewest"), [("Brazil", 0), ("Gowalla NYC", 150)])
+def test_ties_in_time_go_when_the_weeks_are_shifted(name, fewest):
+    found, shifted = (
+        stp.ties(read_public(name), placebo=on)["kind"].isin(["follows", "together"]).sum() for on in (False, True)
+    )
+    assert found >= fewest
+    assert shifted <= max(4, found / 10)

@@ -1,4 +1,4 @@
-"""Pictures of who influences whom. A click gives ``user <position in the data>`` or ``link <row of the links>``."""
+"""Graphs of people, and pictures of α. A click gives ``user <position in the data>`` or ``link <row of the links>``."""
 
 import networkx as nx
 import numpy as np
@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dashboard.figures.labelling import label_offsets
 from dashboard.figures.theme import CAUSE_COLOURS, FAINT, GREY, GROUP_COLOURS, INK, RAMP, figure, translucent
 from dashboard.words.text import for_plotly, percent, person, shortened
-from stp_core.analysis.network import as_graph
 from stp_core.models.causes import FRIENDS
 
 HEIGHT = 405
@@ -18,9 +17,9 @@ _WIDTH = 560  # on a small screen, in pixels
 _MOST_ALL_NAMED = 45
 
 
-def positions(links: pd.DataFrame) -> pd.DataFrame:
-    """``x`` and ``y`` from 0 to 1, by user. Separate groups are laid out alone and packed, the largest first."""
-    graph = as_graph(links)
+def positions(links: pd.DataFrame, users: pd.Index) -> pd.DataFrame:
+    """By user: ``x`` and ``y`` from 0 to 1, and their ``position`` in `users`. Separate groups are packed by size."""
+    graph = nx.from_pandas_edgelist(links)
     groups = sorted((sorted(group) for group in nx.connected_components(graph)), key=lambda group: -len(group))
     sides = [max(round(1.3 * len(group) ** 0.6), 2) for group in groups]
     packings = [_pack(sides, width) for width in range(sides[0], min(sum(sides), 3 * sides[0] + 40) + 1)]
@@ -29,7 +28,7 @@ def positions(links: pd.DataFrame) -> pd.DataFrame:
     for group, side, corner in zip(groups, sides, corners, strict=True):
         places |= dict(zip(group, corner + side / 2 + (side - 0.8) * _shape(graph, group), strict=True))
     table = pd.DataFrame.from_dict(places, orient="index", columns=["x", "y"])
-    return (table - table.min()) / (table.max() - table.min())
+    return ((table - table.min()) / (table.max() - table.min())).assign(position=users.get_indexer(table.index))
 
 
 def _pack(sides: list[int], width: int) -> np.ndarray:
@@ -57,54 +56,46 @@ def _shape(graph: nx.Graph, group: list[str]) -> np.ndarray:
     return (points - (low + high) / 2) / np.maximum(high - low, 0.5 * (high - low).max())
 
 
-def evidence(q_value: float) -> str:
-    return "q < 0.001" if q_value < 0.001 else f"q = {q_value:.2g}"
-
-
-def link_tips(links: pd.DataFrame) -> list[str]:
-    return [
-        f"{for_plotly(person(link.source))} → {for_plotly(person(link.target))}<br>"
-        f"Explains about {link.checkins:,.1f} check-ins ({percent(link.share)} of theirs)<br>"
-        f"Influence (α) {link.alpha:.2g}" + ("" if np.isnan(link.q_value) else f", evidence {evidence(link.q_value)}")
+def alpha_graph(links: pd.DataFrame, people: pd.DataFrame, chosen: int | None = None) -> go.Figure:
+    """`people` are `positions`, with ``community`` and ``weight``: the check-ins of others that they explain."""
+    look = np.where(links.index == chosen, 2, links["supported"].astype(int))
+    tips = [
+        f"{for_plotly(person(link.source))} → {for_plotly(person(link.target))}<br>α is {link.alpha:.2g}, and "
+        f"explains about {link.checkins:,.1f} check-ins ({percent(link.share)} of theirs)"
         for link in links.itertuples()
     ]
-
-
-def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = None) -> go.Figure:
-    """`people` has, by user, ``x``, ``y``, ``community``, ``checkins`` (their influence) and ``position``."""
-    is_chosen = links.index == chosen_link
-    edges = [
-        *_arrows(links[~links["supported"] & ~is_chosen], people, UNCERTAIN, 1),
-        *_arrows(links[links["supported"] & ~is_chosen], people, SUPPORTED, 1.6),
-        *_arrows(links[is_chosen], people, CAUSE_COLOURS[FRIENDS], 4),
-    ]
-    people = people.sort_values("checkins", ascending=False)
+    colours = np.array([UNCERTAIN, SUPPORTED, CAUSE_COLOURS[FRIENDS]])
+    edges = links.assign(colour=colours[look], width=np.array([1, 1.6, 4])[look], arrow=True, tip=tips)
     n_coloured = min((people["community"].value_counts() > 2).sum(), len(GROUP_COLOURS))
-    largest = 30 if len(people) < 80 else 22
-    sizes = 8 + (largest - 8) * np.sqrt(people["checkins"] / max(people["checkins"].max(), 1e-9))
+    people = people.assign(
+        colour=[GROUP_COLOURS[n] if n < n_coloured else GREY for n in people["community"]],
+        tip=[f"{for_plotly(person(user))}: explains about {n:,.0f} check-ins" for user, n in people["weight"].items()],
+    )
+    return graph(edges.sort_values("width"), people)
+
+
+def graph(edges: pd.DataFrame, people: pd.DataFrame, height: int = HEIGHT) -> go.Figure:
+    """Both have ``colour`` and ``tip``. Edges also have ``width`` and ``arrow``, and people ``weight``."""
+    kinds = edges.groupby(["colour", "width", "arrow"], sort=False)
+    traces = [trace for look, alike in kinds for trace in _edges(alike, people, *look)]
+    people = people.sort_values("weight", ascending=False)
+    least, largest = (8, 26) if len(people) < 80 else (6, 18)
+    sizes = least + (largest - least) * np.sqrt(people["weight"] / max(people["weight"].max(), 1e-9))
     nodes = go.Scatter(
         x=people["x"],
         y=people["y"],
         mode="markers",
-        marker={
-            "size": sizes,
-            "color": [GROUP_COLOURS[n] if n < n_coloured else GREY for n in people["community"]],
-            "line": {"color": "white", "width": 1},
-            "opacity": 1,
-        },
+        marker={"size": sizes, "color": people["colour"], "line": {"color": "white", "width": 1}, "opacity": 1},
         unselected_marker_opacity=1,
         customdata=[f"user {position}" for position in people["position"]],
-        hovertext=[
-            f"{for_plotly(person(user))}<br>Explains about {checkins:,.0f} of other people's check-ins"
-            for user, checkins in people["checkins"].items()
-        ],
+        hovertext=people["tip"],
         hoverinfo="text",
     )
     hidden = {"visible": False, "fixedrange": True}
     return figure(
-        *edges,
+        *traces,
         nodes,
-        height=HEIGHT,
+        height=height,
         showlegend=False,
         annotations=_labels(people, sizes),
         xaxis={**hidden, "range": [-0.1, 1.1]},
@@ -113,38 +104,38 @@ def graph(links: pd.DataFrame, people: pd.DataFrame, chosen_link: int | None = N
     )
 
 
-def _arrows(links: pd.DataFrame, people: pd.DataFrame, colour: str, width: float) -> list[go.Scatter]:
-    """Lines, and a head part of the way along each, which is what takes the click."""
-    start, end = (people.loc[links[role], ["x", "y"]].to_numpy() for role in ("source", "target"))
+def _edges(edges: pd.DataFrame, people: pd.DataFrame, colour: str, width: float, arrow: bool) -> list[go.Scatter]:
+    """Lines, and a mark part of the way along each, which is what takes the click."""
+    start, end = (people.loc[edges[role], ["x", "y"]].to_numpy() for role in ("source", "target"))
 
-    def through(first: np.ndarray, second: np.ndarray) -> dict[str, np.ndarray]:
-        points = np.stack([first, second, np.full_like(start, np.nan)], axis=1).reshape(-1, 2)
+    def through(first: float, second: float) -> dict[str, np.ndarray]:
+        points = np.stack([start + share * (end - start) for share in (first, second, np.nan)], axis=1).reshape(-1, 2)
         return {"x": points[:, 0], "y": points[:, 1]}
 
-    lines = go.Scatter(**through(start, end), mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
-    heads = go.Scatter(
+    lines = go.Scatter(**through(0, 1), mode="lines", line={"color": colour, "width": width}, hoverinfo="skip")
+    marks = go.Scatter(
         # An unseen point just before each head aims it. At the line's start it would steal the person's clicks.
-        **through(start + 0.62 * (end - start), start + 0.68 * (end - start)),
+        **(through(0.62, 0.68) if arrow else through(0.48, 0.5)),
         mode="markers",
         marker={
-            "symbol": "arrow",
+            "symbol": "arrow" if arrow else "circle",
             "angleref": "previous",
-            "size": np.tile([0, 6 + 2 * width, 0], len(links)),
+            "size": np.tile([0, 6 + 2 * width if arrow else max(width, 2.5), 0], len(edges)),
             "color": colour,
             "opacity": 1,
             "line_width": 0,
         },
         unselected_marker_opacity=1,
-        customdata=np.repeat([f"link {row}" for row in links.index], 3).tolist(),
-        hovertext=np.repeat(link_tips(links), 3).tolist(),
+        customdata=np.repeat([f"link {row}" for row in edges.index], 3).tolist(),
+        hovertext=np.repeat(edges["tip"], 3).tolist(),
         hoverinfo="text",
     )
-    return [lines, heads] if len(links) else []
+    return [lines, marks]
 
 
 def _labels(people: pd.DataFrame, sizes: pd.Series) -> list[dict[str, object]]:
     """Names for everyone in a small picture, and otherwise for those who stand out."""
-    stands_out = (people["checkins"] >= 0.15 * people["checkins"].max()) & (np.arange(len(people)) < 8)
+    stands_out = (people["weight"] >= 0.3 * people["weight"].max()) & (np.arange(len(people)) < 8)
     named = stands_out | (len(people) <= _MOST_ALL_NAMED)
     names = [shortened(person(user), 22) if wanted else "" for user, wanted in named.items()]
     pixels = (people[["x", "y"]].to_numpy() - 0.5) * [_WIDTH / 1.2, -HEIGHT / 1.13]
@@ -193,7 +184,7 @@ def matrix(alpha: pd.DataFrame) -> go.Figure:
         z=alpha.to_numpy(),
         zmin=0,
         colorscale=list(RAMP),
-        colorbar={"title": "Influence (α)", "thickness": 12},
+        colorbar={"title": "α", "thickness": 12},
         hovertext=[[f"{source} → {target}" for target in names] for source in names],
         hovertemplate="%{hovertext}<br>α = %{z:.2g}<extra></extra>",
         hoverongaps=False,
@@ -204,6 +195,6 @@ def matrix(alpha: pd.DataFrame) -> go.Figure:
     return figure(
         cells,
         height=220 + 14 * len(names),
-        xaxis={**ticks, "title": "Who follows", "tickangle": -45},
-        yaxis={**ticks, "title": "Who leads", "autorange": "reversed"},
+        xaxis={**ticks, "title": "Who is predicted", "tickangle": -45},
+        yaxis={**ticks, "title": "From whose visits", "autorange": "reversed"},
     )

@@ -27,6 +27,7 @@ CAUSE_COLOURS = {
     causes.DAILY_RHYTHM: SAND,
     causes.WEEKLY_RHYTHM: TEAL,
 }
+TIE_COLOURS = {"follows": RED, "together": GREEN, "in step": SKY, "same places": SAND}
 MODEL_COLOURS = {
     "routine": BLUE,
     "paper": RED,

@@ -1,12 +1,11 @@
-"""Pictures of venues: how popular they are, their week ahead, and what an invitation would add."""
+"""Pictures of venues: how popular they are, and their week ahead."""
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars, whiskers
-from dashboard.figures.theme import BLUE, CAUSE_COLOURS, FAINT, INK, MUTED, figure
+from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars
+from dashboard.figures.theme import BLUE, FAINT, INK, MUTED, figure
 from dashboard.words.text import counted, for_plotly, percent, person, venue_names
-from stp_core.models import causes
 
 _LABEL_LETTERS = 28
 _FEWEST_ROWS = 5  # or one bar would fill the picture
@@ -29,8 +28,12 @@ def popularity(popular: pd.DataFrame, chosen: str | None = None, height: int = 3
 
 def people(users: pd.Series, values: pd.Series, title: str, shares: bool = False, height: int = 300) -> go.Figure:
     """People ranked by a number, or by a share."""
-    labels = [for_plotly(person(user), _LABEL_LETTERS) for user in users]
-    text = values.map(percent if shares else "{:,.0f}".format if values.max() >= 10 else "{:.2f}".format)
+    return ranked(list(map(person, users)), values, title, shares, height)
+
+
+def ranked(names: list[str], values: pd.Series, title: str, shares: bool = False, height: int = 300) -> go.Figure:
+    labels, is_whole = [for_plotly(name, _LABEL_LETTERS) for name in names], values.dtype.kind == "i"
+    text = values.map(percent if shares else "{:,.0f}".format if is_whole or values.max() >= 10 else "{:.2f}".format)
     axis = {"title": title, "range": [0, 1.2 * values.max() or 1], **(SHARE_AXIS if shares else {})}
     if shares and values.max() > 0.8:
         axis["tickvals"] = [0, 0.25, 0.5, 0.75, 1]
@@ -91,35 +94,3 @@ def forecast_errors(check: pd.Series, colour: str) -> go.Figure:
         "range": [0, 1.2 * max(errors) or 1],
     }
     return figure(bars, height=140, xaxis=axis, yaxis=ranked_axis(labels), bargap=0.3)
-
-
-def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int = 320) -> go.Figure:
-    """From `what_if`."""
-    labels, rows = [chosen_label, "Picked at random", "The most active"], list(range(len(effects)))
-    parts = {
-        "by_invited": ("The guests come back", CAUSE_COLOURS[causes.HABIT]),
-        "by_others": ("Others follow", CAUSE_COLOURS[causes.FRIENDS]),
-    }
-    bars = [
-        go.Bar(
-            x=effects[part], y=rows, orientation="h", name=name, marker_color=colour, hovertemplate="%{x:.1f} visits"
-        )
-        for part, (name, colour) in parts.items()
-    ]
-    totals = go.Scatter(
-        x=effects["extra"],
-        y=rows,
-        mode="markers",
-        name="In all",
-        marker={"color": INK, "size": 8},
-        error_x=whiskers(effects["extra"], effects["low"], effects["high"]),
-        hovertemplate="%{x:.1f} visits",
-    )
-    ends = pd.concat([effects["high"], effects[list(parts)].clip(lower=0).sum(axis=1)], axis=1).max(axis=1)
-    numbers = [
-        {"x": end, "y": row, "text": f"<b>{extra:+.1f}</b>", "xanchor": "left", "xshift": 6, "showarrow": False}
-        for row, end, extra in zip(rows, ends, effects["extra"], strict=True)
-    ]
-    axis = {"title": "Extra visits in the following week", "zeroline": True, "zerolinecolor": MUTED, "showgrid": True}
-    layout = {"barmode": "relative", "bargap": 0.45, "annotations": numbers}
-    return figure(*bars, totals, height=height, xaxis=axis, yaxis=ranked_axis(labels), **layout)

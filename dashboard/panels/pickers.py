@@ -40,9 +40,9 @@ def pick_user(name: str, default: str, label: str = "Person", on_change: Callabl
 
 
 def pick_user_or_nobody(
-    name: str, label: str, placeholder: str, on_change: Callable[[], None] | None = None
+    name: str, label: str, placeholder: str, on_change: Callable[[], None] | None = None, bare: bool = False
 ) -> str | None:
-    return _pick(name, label, None, _users(), on_change, placeholder)
+    return _pick(name, label, None, _users(), on_change, placeholder, bare)
 
 
 def pick_venue(name: str, default: str, label: str = "Venue", on_change: Callable[[], None] | None = None) -> str:
@@ -72,6 +72,7 @@ def _pick(
     choices: _Choices,
     on_change: Callable[[], None] | None,
     placeholder: str | None = None,
+    bare: bool = False,
 ) -> str | None:
     def settle() -> None:
         typed = st.session_state[key]
@@ -103,6 +104,7 @@ def _pick(
         placeholder=placeholder,
         accept_new_options=cut,
         filter_mode="contains",
+        label_visibility="collapsed" if bare else "visible",
         help=f"The {MOST_LISTED:,} with most check-ins are listed. For another, type a name or id." if cut else None,
     )
     if typed := st.session_state.pop(f"{name} not found", None):

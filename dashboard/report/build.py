@@ -64,7 +64,8 @@ def render(
         lambda: sections.activity(data, by_hour, names.scrubbed if names else str),
         lambda: sections.habit(data),
         lambda: sections.rhythm(model),
-        lambda: sections.drivers(model, names.of if names else str),
+        lambda: sections.drivers(model),
+        lambda: sections.social(data, names.of if names else str),
     )
     body = []
     for done, make in enumerate(makers):

@@ -6,26 +6,29 @@ from typing import NamedTuple
 import pandas as pd
 
 import stp_core as stp
-from dashboard.figures import evaluation, interevent, overview, sociality, venues
+from dashboard.figures import evaluation, interevent, network, overview, sociality, venues
+from dashboard.figures import ties as tie_figures
 from dashboard.figures.fit import cause_shares
 from dashboard.figures.maps import placed
-from dashboard.figures.theme import MODEL_COLOURS
+from dashboard.figures.theme import MODEL_COLOURS, TIE_COLOURS
 from dashboard.report import document as html
 from dashboard.words import findings, glossary, verdicts
+from dashboard.words import ties as tie_words
 from dashboard.words.findings import Sentence
 from dashboard.words.text import counted
 from stp_core.analysis.interevent import gap_histogram, periodicity, simulated_gaps
-from stp_core.analysis.network import influencers, links_between
 from stp_core.analysis.overview import popular_venues
 from stp_core.analysis.sociality import pooled
 from stp_core.calendar import WEEK_HOURS
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.reading.health import whole_set_notes
+from stp_core.social.pairs import beside_placebo, lag_profile, strongest_first
+from stp_core.social.ties import FOLLOWS, TOGETHER, find_ties
 
 Rename = Callable[[str], str]
 
-_MOST_DOTS, _LISTED = 3000, 10
+_MOST_DOTS, _MOST_TIES, _LISTED = 3000, 80, 10
 _GAP_SPAN_HOURS, _GAP_BINS = 96, 96
 _TASKS = {
     "venue": "Can it be trusted on where?",
@@ -85,18 +88,32 @@ def rhythm(model: stp.Model) -> Section:
     return Section(html.section("Is there a rhythm?", *parts), (found,))
 
 
-def drivers(model: stp.Model, renamed: Rename) -> Section:
+def drivers(model: stp.Model) -> Section:
     causes = model.causes()
-    found = [findings.main_cause(causes)]
-    halves = causes.groupby("half", sort=False)
-    parts = [html.row(*(html.picture(f"{half.capitalize()} people go", cause_shares(rows)) for half, rows in halves))]
-    if model.has_influence:
-        leaders = influencers(links_between(model.influence(evidence=False))).head(_LISTED).rename(index=renamed)
-        if leader := findings.most_influential(leaders):
-            found.append(leader)
-            bars = venues.people(leaders.index.to_series(), leaders["checkins"], "Others' check-ins traced to them")
-            parts.append(html.picture("The most followed people", bars))
-    return Section(html.section("What drives check-ins?", html.sentence(findings.joined(*found)), *parts), tuple(found))
+    found, halves = findings.main_cause(causes), causes.groupby("half", sort=False)
+    pictures = html.row(*(html.picture(f"{half.capitalize()} people go", cause_shares(rows)) for half, rows in halves))
+    return Section(html.section("What drives check-ins?", html.sentence(found), pictures), (found,))
+
+
+def social(data: stp.Checkins, renamed: Rename) -> Section:
+    ties, counts = find_ties(data), beside_placebo(data)
+    pairs = strongest_first(ties)
+    timed = pairs[pairs["kind"].isin([FOLLOWS, TOGETHER])].groupby("kind").head(_MOST_TIES)
+    pictures = [html.picture("Pairs of each kind, as found and with weeks shifted", tie_figures.counts(counts, 240))]
+    for kind, alike in list(timed.groupby("kind"))[:1]:
+        lags = tie_figures.lags(lag_profile(ties, alike), TIE_COLOURS[kind], 240)
+        pictures.append(html.picture(f"{tie_words.NAMES[kind]}: the timing of their visits", lags))
+    pairs = pairs.assign(**{end: pairs[end].map(renamed) for end in ("source", "target")})
+    found = findings.joined(tie_words.finding(pairs), tie_words.placebo_verdict(counts))
+    parts = [html.sentence(found), html.row(*pictures)]
+    if len(drawn := pairs.loc[timed.index]):
+        graph = tie_figures.graph(drawn, network.positions(drawn, pd.Index([])))
+        parts.append(
+            html.picture("The strongest ties: arrows from leader to follower, lines between companions", graph)
+        )
+    parts += [html.bullets(f"{tie_words.NAMES[kind]}. {meaning}" for kind, meaning in tie_words.MEANINGS.items())]
+    parts += [html.note(f"{tie_words.PLACEBO} {tie_words.LIMITS}")]
+    return Section(html.section("Who influences whom?", *parts), (found,))
 
 
 def trust(result: stp.Evaluation, name: str, has_categories: bool) -> list[Section]:
@@ -146,8 +163,6 @@ def settings(model: stp.Model, evaluated: list[str]) -> Section:
 
 def caveats(model: stp.Model, evaluation_notes: list[str], pseudonyms: bool) -> Section:
     data, lines = model.data, list(evaluation_notes)
-    if model.has_influence:
-        lines.append("Influence is association in time, not proof of cause: friends may only share tastes or plans.")
     lines += as_fitted(model).doubts()
     lines.append("Check-ins are the visits that people chose to record, which need not be all or typical ones.")
     if pseudonyms:

@@ -1,23 +1,21 @@
 """Overview: what is in the data, and a few findings that lead to their pages."""
 
-import pandas as pd
 import streamlit as st
 
 from dashboard import analyses, state, ui
 from dashboard.figures import overview as figures
 from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
-from dashboard.words import findings
+from dashboard.words import findings, ties
 from dashboard.words.findings import Finding
 from stp_core.analysis.interevent import periodicity
-from stp_core.analysis.network import influencers
 from stp_core.analysis.overview import headline_counts, hour_by_weekday
 from stp_core.analysis.sociality import pooled
 from stp_core.calendar import WEEK_HOURS
 
 HEIGHT = 315
 
-data, model, popular = state.need_data(), state.in_use().model, analyses.popular()
+data, popular = state.need_data(), analyses.popular()
 
 
 def show_where() -> None:
@@ -31,13 +29,9 @@ def show_where() -> None:
     ui.deck(picture, state.workspace().basemap)
 
 
-def of_the_model() -> Finding:
-    if model is None:
-        return Finding(("A fitted model adds {} people go where they do, and who follows whom.", "why"), "fit", "Fit")
-    leaders = influencers(analyses.untested_links(model)) if model.has_influence else pd.DataFrame()
-    if leader := findings.most_influential(leaders):
-        return Finding(leader, "network", "Network")
-    return Finding(findings.main_cause(model.causes()), "fit", "Fit")
+def of_ties() -> Finding | None:
+    found = analyses.ties()
+    return found and Finding(ties.finding(found[1]), "network", "Network")
 
 
 def of_habit() -> Finding | None:
@@ -80,7 +74,7 @@ finders = (
     lambda: Finding(findings.busiest_venue(popular), "venues", "Venues"),
     of_habit,
     of_rhythm,
-    lambda: state.remember("finding of the model", of_the_model),
+    of_ties,
 )
 for column, find in zip(st.columns(len(finders), border=True), finders, strict=True):
     with column, st.container(height="stretch", vertical_alignment="distribute", gap="xsmall"):

@@ -7,14 +7,16 @@ import streamlit as st
 import stp_core as stp
 from dashboard import analyses, state, ui
 from dashboard.figures import venues as figures
+from dashboard.figures.ties import invitation_effects
 from dashboard.jobs import Job
 from dashboard.panels import pickers
 from dashboard.words import findings, glossary
-from dashboard.words.text import counted, person, venue_names
-from stp_core.simulation.forecast import MOST_HISTORY
+from dashboard.words.text import counted, person
+from dashboard.words.ties import invitation
+from stp_core.analysis.overview import inviting_venue
+from stp_core.social.ties import FOLLOWS
 
-RUNS, MOST_GUESTS, HEIGHT = 40, 20, 340
-LEAST_PULL = 0.005
+RUNS, MOST_GUESTS, HEIGHT = 40, 20, 320
 SUGGESTED, OWN_CHOICE = "Suggested", "My choice"
 
 data, model = state.need_data(), analyses.need_forecaster()
@@ -53,32 +55,33 @@ def simulate(guests: list[str]) -> pd.DataFrame | None:
     def work(job: Job) -> pd.DataFrame:
         return stp.what_if(model, venue, guests, runs=RUNS, progress=job.follow)
 
-    button = analyses.button_if_huge("Try this invitation")
-    return state.background("Trying the invitation", work, (venue, frozenset(guests)), button=button)
+    return state.background("Trying the invitation", work, (venue, frozenset(guests)))
 
 
 def show_effects(effects: pd.DataFrame) -> None:
-    ui.chart(figures.invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT))
-    sample = " The data is large, so only the people closest to the venue were simulated." * (len(data) > MOST_HISTORY)
+    ui.chart(invitation_effects(effects, "Suggested" if source == SUGGESTED else "Your choice", HEIGHT))
     ui.note(
-        f"On top of about {counted(effects['without'].iloc[0], 'visit')} with no invitation, and not counting the "
-        f"invited visits themselves. Whiskers are 95% intervals for the noise of {RUNS} simulated weeks.{sample}"
+        f"On top of about {counted(effects['without'].iloc[0], 'visit')} in a usual week, and not counting the invited "
+        "visits themselves. Whiskers are 95% intervals, with the doubt about who follows whom."
     )
 
 
-def show_suggested(shown: pd.DataFrame) -> None:
-    st.subheader("Suggested guests")
-    if shown["score"].max() < LEAST_PULL:
-        ui.paragraph("Nobody's visit would draw people here from other places of its kind, so any guests are as good.")
-        return
-    height = max(HEIGHT, 22 * len(shown) + 70)
-    ui.chart(figures.people(shown["user"], shown["score"], "Pull: a rough count of visits prompted", height=height))
+def best_guests(suggested: pd.DataFrame) -> tuple[pd.Series, str, str]:
+    """By user, what they would bring; a heading; and the unit."""
+    if len(followed := suggested[suggested["supported"]]):
+        return followed.set_index("user")["score"], "Guests whom others follow", "Visits by others, for one of theirs"
+    company = ties.named.groupby("source")["together_chance"].sum().nlargest(MOST_GUESTS)
+    return company[company > 0], "Guests who come with company", "Companions on a usual visit"
 
 
 headline = st.container()
+if (found := analyses.ties()) is None:
+    st.stop()
+ties, pairs = found
 place, how, whom = st.columns([3, 2.2, 4], vertical_alignment="top")
 with place:
-    venue = pickers.pick_venue("venue", analyses.popular()["venue"].iloc[0])
+    opening = state.remember("inviting venue", lambda: inviting_venue(data, analyses.popular()), of="data")
+    venue = pickers.pick_venue("invitation venue", opening)
 source = how.segmented_control(
     "Guests", [SUGGESTED, OWN_CHOICE], key=state.kept("guest source", SUGGESTED), required=True
 )
@@ -95,33 +98,33 @@ with whom:
 
 left, right = st.columns([3, 2], gap="medium")
 with right:
-    suggested = suggest()
-    if source == SUGGESTED:
-        guests = [] if suggested is None else list(suggested["user"].head(n_guests))
+    suggested, guests = suggest(), guests if source == OWN_CHOICE else []
     if suggested is not None:
-        show_suggested(suggested.head(len(guests) if source == SUGGESTED else 8))
+        best, title, unit = best_guests(suggested)
+        if source == SUGGESTED:
+            guests = list(dict.fromkeys([*best.index, *suggested["user"]]))[:n_guests]
+        st.subheader(title if len(best) else "Suggested guests")
+        if len(best := best.head(max(len(guests), 8))):
+            ui.chart(figures.people(best.index.to_series(), best, unit, height=max(HEIGHT, 22 * len(best) + 70)))
+        else:
+            ui.paragraph("Nobody can be shown to be followed here, or to come with company, so any guests are as good.")
 with left:
     st.subheader("What the invitation adds")
-    effects = simulate(guests) if guests else None
-    if effects is None:
-        ui.note(
-            f"The week after the data ends is simulated {RUNS} times, with and without the guests' visit. The same "
-            "is done for as many people picked at random, and for the most active."
-        )
-    else:
+    if (effects := simulate(guests) if guests else None) is not None:
         show_effects(effects)
 with headline:
     if effects is not None:
-        effect = findings.invitation_effect(effects, len(guests))
+        effect = invitation(effects, len(guests), (pairs["kind"] == FOLLOWS).any())
         ui.answer(*findings.joined(effect, (glossary.little_data_note(model),)))
-    elif source == OWN_CHOICE and not guests:
-        ui.answer("Choose the people to invite, to see how many more visits would follow theirs.")
-    elif suggested is not None:
-        name = venue_names(data.venues.loc[[venue]])[0]
-        ui.answer("For {}, the model's first choice is {}.", name, person(suggested["user"].iloc[0]))
     else:
-        ui.answer("Those whose visit others are likeliest to follow.")
+        ui.answer("Choose the people to invite, to see how many more visits would follow theirs.")
+method = (
+    "Others' visits come from how often each person has followed each guest to this kind of place, and their own "
+    "followers after them."
+    if model.name == "routine"
+    else f"These figures are {RUNS} simulations of {model.name}, which takes shared tastes and company for influence."
+)
 ui.note(
-    f"The guests visit just after the data ends ({data.calendar.label(np.floor(data.end_hours) + 1)}). The model reads "
-    "following in time as influence, and association is not proof of cause: try an invitation before relying on it."
+    f"The guests visit just after the data ends ({data.calendar.label(np.floor(data.end_hours) + 1)}). {method} "
+    "Following, and a guest's own return, are association in time: try an invitation before relying on it."
 )

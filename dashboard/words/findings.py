@@ -3,13 +3,13 @@
 A sentence is a template followed by its values, as `ui.answer` takes them. Text from the data is only ever a value.
 """
 
-from math import hypot, isinf
+from math import isinf
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dashboard.words.text import counted, duration, percent, person, venue_names
+from dashboard.words.text import counted, duration, percent, venue_names
 from stp_core.analysis.interevent import Periodicity
 from stp_core.analysis.overview import WEEKDAYS
 from stp_core.calendar import WEEK_HOURS
@@ -19,7 +19,6 @@ Sentence = tuple[Any, ...]
 
 _WINDOWS = {1: "hour", 24: "day", 168: "week"}
 _FEWEST_FOR_A_PEAK = 7
-_FEWEST_FOLLOWING = 10
 _ABOVE_OTHER_DAYS = 1.25
 
 
@@ -98,18 +97,6 @@ def rhythm(found: Periodicity) -> Sentence:
     return "{}: {} of the longer gaps between check-ins " + near, verdict, percent(found.share)
 
 
-def most_influential(influencers: pd.DataFrame) -> Sentence | None:
-    """From `influencers`; nothing if no one accounts for more than a few check-ins."""
-    if influencers.empty or influencers["checkins"].iloc[0] < _FEWEST_FOLLOWING:
-        return None
-    others = f"{influencers['checkins'].iloc[0]:,.0f}"
-    return (
-        "{} seems the most followed: the model traces {} of others' check-ins to them.",
-        person(influencers.index[0]),
-        others,
-    )
-
-
 def main_cause(causes: pd.DataFrame) -> Sentence:
     """From `Model.causes`."""
     main = causes[causes["half"] == causes["half"].iloc[0]].nlargest(1, "share").iloc[0]
@@ -148,22 +135,3 @@ def forecast_verdict(check: pd.DataFrame) -> Sentence:
     if hourly == daily:
         return "By the hour and by the day, {}.", hourly
     return "By the hour, {}. By the day, {}.", hourly, daily
-
-
-def invitation_effect(effects: pd.DataFrame, n_invited: int) -> Sentence:
-    """From `what_if`."""
-    by_group = effects.set_index("group")
-    chosen, these = by_group.loc["chosen"], "this person" if n_invited == 1 else f"these {n_invited} people"
-    span = f"{chosen['low']:z.1f} to {chosen['high']:z.1f}".replace("-", "−")
-    if not chosen["clear"]:
-        return f"The effect of inviting {these} {{}}: it lies from {span} extra visits.", "cannot be told from zero"
-    size = f"{abs(chosen['extra']):.1f} {'extra' if chosen['extra'] > 0 else 'fewer'} visits"
-    rivals: dict[str, list[str]] = {}
-    for group, whom in {"random": "people picked at random", "most active": "the most active"}.items():
-        rival = by_group.loc[group]
-        lead, margin = chosen["extra"] - rival["extra"], hypot(*(row["high"] - row["extra"] for row in (chosen, rival)))
-        ahead, behind = lead > margin, lead < -margin
-        relation = "more than" if ahead else "fewer than" if behind else "not clearly different from"
-        rivals.setdefault(relation, []).append(f"{whom} ({rival['extra']:.1f})")
-    compared = ", but ".join(f"{relation} {' or '.join(groups)}" for relation, groups in rivals.items())
-    return f"Inviting {these} should bring {{}} in the following week: {compared}.", size

@@ -36,20 +36,10 @@ def backbone(links: pd.DataFrame, leaders: pd.Index, most: int) -> pd.DataFrame:
     return links.loc[chosen.sort_values()]
 
 
-def share_in_pairs(links: pd.DataFrame) -> float:
-    """The share of these links whose two people have no other partner among them."""
-    partners = dict(as_graph(links).degree)
-    return float((links["source"].map(partners) + links["target"].map(partners) == 2).mean())
-
-
-def influencers(links: pd.DataFrame) -> pd.DataFrame:
-    """By source, the most influential first.
-
-    Returns ``checkins`` (how many of other people's they explain), ``supported_checkins`` (the part of that on
-    well-supported links) and ``followers`` (the number of those links).
-    """
-    parts = links.assign(supported_checkins=links["checkins"] * links["supported"], followers=links["supported"])
-    totals = parts.groupby("source")[["checkins", "supported_checkins", "followers"]].sum()
+def by_source(links: pd.DataFrame) -> pd.DataFrame:
+    """Most first: the ``checkins`` of others that each explains, and the ``supported_checkins`` among those."""
+    parts = links.assign(supported_checkins=links["checkins"] * links["supported"])
+    totals = parts.groupby("source")[["checkins", "supported_checkins"]].sum()
     return totals.sort_values("checkins", ascending=False, kind="stable")
 
 

@@ -8,6 +8,10 @@ from stp_core.reading.summary import summarize
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WEEKDAY_OF_1970 = 3
+_ERRANDS = (
+    r"\b(?:airport|international|terminal|station|subway|train|bus|ferry|bridge|road|square|plaza"
+    r"|home|office|school|hospital|gym)\b"
+)
 
 
 def headline_counts(data: Checkins) -> dict[str, float]:
@@ -41,3 +45,11 @@ def last_week_at(data: Checkins, venue: str) -> pd.DataFrame:
     first = np.searchsorted(data.hours, edges[0])
     hours = data.hours[first:][data.venue[first:] == data.venues.index.get_loc(venue)]
     return pd.DataFrame({"time": data.calendar.to_times(edges[:-1]), "visits": np.histogram(hours, edges)[0]})
+
+
+def inviting_venue(data: Checkins, popular: pd.DataFrame) -> str:
+    """Of `popular_venues`, one that someone might invite people to: many come, in the evening, and not to travel."""
+    evening = np.bincount(data.venue[(data.hours + data.offset_hours) % 24 >= 18], minlength=len(data.venues))
+    share = (evening[data.venues.index.get_indexer(popular["venue"])] + 1) / (popular["checkins"] + 2)
+    is_errand = (popular["name"] + " " + popular["category"]).str.contains(_ERRANDS, case=False)
+    return popular["venue"].iloc[(popular["visitors"] * share**2 * np.where(is_errand, 0.01, 1)).argmax()]

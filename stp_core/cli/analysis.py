@@ -22,14 +22,14 @@ def ties(
     among: Annotated[str | None, typer.Option(metavar="WHO", help="friends (if there is a list) or anyone.")] = None,
 ) -> None:
     """Who follows whom, goes out together, or only shares places. Prints the counts beside a placebo's."""
-    from stp_core.social.ties import beside_placebo
+    from stp_core.social.pairs import beside_placebo
     from stp_core.spreadsheets import csv_bytes
 
     check_target(out)
     with progress_bar() as show:
         table, counts = stp.ties(data, among, progress=show), beside_placebo(data, among, show)
     write_bytes(out, csv_bytes(table))
-    typer.echo(f"{'Directed links':<16}{'found':>9}{'weeks shifted':>16}", err=True)
+    typer.echo(f"{'Pairs':<16}{'found':>9}{'weeks shifted':>16}", err=True)
     for kind, found, placebo in counts.itertuples():
         typer.echo(f"{kind:<16}{found:>9,}{'too short' if isnan(placebo) else f'{placebo:,.0f}':>16}", err=True)
     typer.echo(f"Wrote {len(table):,} links to {out}.", err=True)

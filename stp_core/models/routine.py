@@ -48,6 +48,7 @@ def where(settings: Settings) -> Where:
         elsewhere("own nearby", NEARBY, match=Match.NEAR_LAST, cell_km=1.0),
         friends("friends now", 0.25),
         friends("friends lately", 1.5),
+        friends("friends these days", 48.0),
         friends("friends ever", 1920.0),
         everyone("popular lately", POPULAR, fade_hours=72.0),
         everyone("popular this hour", POPULAR, fade_hours=1.5),

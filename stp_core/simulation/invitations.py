@@ -42,7 +42,7 @@ def suggest_invitees(
     supported, people = spread.supported(), np.flatnonzero(past.user_counts)
     if _goes_by_ties(fitted):
         score = spread.scores()
-        best = people[np.lexsort((-past.user_counts[people], -score[people], ~supported[people]))]
+        best = people[np.lexsort((-past.user_counts[people], -score[people]))]
     else:
         people, score = invited_worlds.pulls(fitted, venue, after, days, history, seed)
         best = people[np.argsort(-score[people], kind="stable")]

@@ -17,7 +17,6 @@ from stp_core.simulation.synthetic import continued
 from stp_core.social.lags import REACH_HOURS
 
 _RUNS_TO_SUGGEST = 8
-_MOST_RANKING_WORK = 5e8  # check-ins times venues
 
 
 def pulls(
@@ -32,17 +31,12 @@ def pulls(
     moments = moments[np.argsort(moments["hours"])]
     # As in the simulation itself, a check-in's category is settled first, and the venue competes only within it.
     moments = moments[moments["category"] == data.venue_category[target]]
-    needs_ranking = len(data.categories) > 1 and not plain.where.half.by_category
-    thinning = int(needs_ranking * len(moments) * len(data.venues) / _MOST_RANKING_WORK) + 1
-    moments = moments[::thinning].copy()
     moments["venue"] = target
 
     # With everyone invited at once, each person's effect can still be read off their own terms.
     invited = fitted.new_predictor(continued(data, future.visits(future.users, target)))
     before, after_visit = (predictor.venue_terms(moments) for predictor in (plain, invited))
     at_venue, in_all = (np.bincount(before["row"], before[name], len(moments)) for name in ("at_venue", "in_all"))
-    if needs_ranking and len(moments):
-        in_all = at_venue / plain.standings(moments)["probability"][:, 1]
     whose = np.array([cue.whose for cue in plain.where.half.cues])
 
     def by_person(terms: pd.DataFrame) -> pd.Series:
@@ -53,7 +47,7 @@ def pulls(
     added = by_person(after_visit).sub(by_person(before), fill_value=0).clip(lower=0)
     row, person = (added.index.get_level_values(level).to_numpy(int) for level in (0, 1))
     gain = (at_venue[row] + added) / (in_all[row] + added) - at_venue[row] / in_all[row]
-    return future.users, np.bincount(person, gain, len(data.users)) * thinning / _RUNS_TO_SUGGEST
+    return future.users, np.bincount(person, gain, len(data.users)) / _RUNS_TO_SUGGEST
 
 
 def effects(

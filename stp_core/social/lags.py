@@ -175,8 +175,8 @@ def _count_controls(
 
 @inline
 def _hour_apart(first: float, second: float) -> float:
-    apart = abs(first - second) % 24
-    return min(apart, 24 - apart)
+    days = (first - second) / 24
+    return 24 * abs(days - floor(days + 0.5))
 
 
 @kernel
@@ -199,6 +199,8 @@ def _odds_over_mirror(
             by_hour, by_day = 4 * hour_shares[user[i], floor(moment) % 24], 1.0
             for j in range(first, stop):
                 if j != i:
-                    by_hour += 0.8 * exp(-2 * _hour_apart(hours[j], moment) ** 2)  # a Gaussian of half an hour
+                    apart = _hour_apart(hours[j], moment)
+                    if apart < 2.5:
+                        by_hour += 0.8 * exp(-2 * apart**2)  # a Gaussian of half an hour
                     by_day += (floor(hours[j] / 24) - floor(moment / 24)) % 7 == 0
             out[k] *= (by_hour * by_day) ** power

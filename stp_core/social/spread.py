@@ -12,9 +12,10 @@ from stp_core.social.ties import FOLLOWS, Ties
 
 DRAWS = 1000
 _STEPS = 3  # of knock-on effects; later ones add next to nothing
-_LEAST_PROBABILITY, _MOST_DRAWN = 0.001, 2000
+_LEAST_CHANCE, _MOST_DRAWN = 1e-4, 2000
 # What no count of visits shows, such as the shape of the lag, as a standard error of the log. Set on simulated towns.
 _SHARED_DOUBT = 0.15
+_MISSED_SHARE = 0.15  # on average, what links that were not found add to those that were
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Spread:
     @cached_property
     def links(self) -> pd.DataFrame:
         table = self.ties.table
-        links = table[table["probability"] > _LEAST_PROBABILITY]
+        links = table[table["follow_chance"] > _LEAST_CHANCE]
         return links.assign(lag_hours=links["lag_hours"].fillna(24.0))
 
     def _chances(self, step: int) -> sparse.csr_array:
@@ -45,14 +46,12 @@ class Spread:
 
         A link's chance already holds whatever passes through others, so a detour adds only what exceeds it.
         """
-        total = path = first = self._chances(1)
-        for step in range(2, _STEPS + 1):
-            later = self._chances(step)
-            path = path @ (later + (first - later) / 2)
-            path = (path - sparse.diags_array(path.diagonal())).tocsr()
-            path.data[path.data < 1e-5] = 0
-            path.eliminate_zeros()
-            total = total.maximum(path) if step == 2 else total + (path - first).maximum(0)
+        total = first = self._chances(1)
+        onward = (first + self._chances(2)) / 2  # part of the time is used up by then
+        for _ in range(_STEPS - 1):
+            detours = total @ onward
+            detours = (detours - sparse.diags_array(detours.diagonal())).tocsr()
+            total = first.maximum(detours.multiply(detours > _LEAST_CHANCE))
         return total
 
     def scores(self) -> np.ndarray:
@@ -67,7 +66,8 @@ class Spread:
         """Other people's visits, and draws from the doubt about them. Each guest is invited with chance `part`."""
         by_person = self.brought[guests].sum(axis=0) * part
         by_person[guests] *= 1 - part
-        links = self.links[self.links["source"].isin(guests)]
+        links = self.links[self.links["source"].isin(guests) & ~(self.links["target"].isin(guests) & (part == 1))]
+        is_shown = (links["kind"] == FOLLOWS).any()
         mean, expected = float(by_person.sum()), links["follow_chance"].sum()
         links = links.nlargest(_MOST_DRAWN, "follow_chance")
         probability, size, error = (links[name].to_numpy()[:, None] for name in ("probability", "size", "error"))
@@ -75,7 +75,9 @@ class Spread:
         misses = (is_real * rng.normal(size, error, is_real.shape).clip(min=0) - probability * size).sum(axis=0)
         times, times_error = self.ties.by_category[self.category]
         draws = (1 + misses / (expected or 1)).clip(min=0) * rng.lognormal(0, _SHARED_DOUBT, DRAWS)
+        draws *= 1 + rng.exponential(_MISSED_SHARE, DRAWS)
         draws *= rng.normal(mean, times_error * (mean / times if times else expected * part), DRAWS).clip(min=0)
+        draws[: 0 if is_shown else DRAWS // 10] = 0  # with no supported link, none at all stays possible
         # Following may be too weak to show: as much as a few follows in all of a guest's visits.
         unseen = 3 * np.sqrt(part * np.sum(1 / (np.diff(self.ties.visits.visit_ptr)[guests] + 5.0) ** 2))
         return mean, draws + unseen * rng.exponential(1, DRAWS) * rng.integers(2, size=DRAWS)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from stp_core.arguments import check_choice, check_count
-from stp_core.calendar import WEEK_HOURS
 from stp_core.checkins import DATES_ALONE, Checkins
 from stp_core.engine.compiled import positions_within
 from stp_core.engine.pools import THREADS
@@ -54,21 +53,12 @@ _known: WeakKeyDictionary[Checkins, dict[str, Ties]] = WeakKeyDictionary()
 def ties(
     data: Data, among: str | None = None, placebo: bool = False, seed: int = 0, progress: OnStep = None
 ) -> pd.DataFrame:
+    """Who follows whom, who goes out together, and who only shares places."""
     check_count("seed", seed, least=0)
     data = as_checkins(data)
     return (
         find_ties(weeks_shifted(data, seed) if placebo and len(data) else data, among, progress).named[COLUMNS].copy()
     )
-
-
-def beside_placebo(data: Checkins, among: str | None = None, progress: OnStep = None) -> pd.DataFrame:
-    """By kind: the directed links ``found``, and those of the ``placebo``, which takes three weeks to mean anything."""
-    counts = {"found": find_ties(data, among, progress).table["kind"].value_counts().reindex(KINDS[:-1], fill_value=0)}
-    counts["placebo"] = counts["found"] * np.nan
-    if np.ptp(data.hours) >= 3 * WEEK_HOURS:
-        shifted = find_ties(weeks_shifted(data), among, progress).table
-        counts["placebo"] = shifted["kind"].value_counts().reindex(KINDS[:-1], fill_value=0)
-    return pd.DataFrame(counts)
 
 
 def find_ties(data: Checkins, among: str | None = None, progress: OnStep = None) -> Ties:
@@ -125,7 +115,7 @@ def _table(visits: Visits, pairs: np.ndarray, n_pairs: int, progress: OnStep) ->
         q_follows, probability = direction()
 
     n_visits = visits.count_between(source, visits.both_active(source, target))
-    exposed, likely = n_visits * exposure.TYPICAL_RESPONSE, probability > 0.02
+    exposed, likely = n_visits * exposure.TYPICAL_RESPONSE, (probability > 0.02) & (chosen.n_after >= 1)
     exposed[likely] = n_visits[likely] * exposure.responses(visits, source[likely], target[likely], scale[likely])
     size, error = pooling.sizes(chosen.excess, chosen.variance, exposed, probability)
     chance = size * probability

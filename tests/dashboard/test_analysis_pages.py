@@ -98,7 +98,7 @@ def test_simulations_from_a_few_checkins_are_called_guesses(page):
 
 def test_people_can_be_invited_by_choice(page):
     assert "these 5 people" in page.go("what_if").text
-    assert page.text.count("not proof of cause") == 1
+    assert page.text.count("association in time") == 1
     assert "Choose the people to invite" in page.set("button_group", "Guests", "My choice").text
     assert "this person" in page.set("multiselect", "People to invite", ["Person 2"]).text
 

@@ -8,6 +8,7 @@ import stp_core as stp
 from dashboard.figures.interevent import histogram
 from dashboard.figures.sociality import spread_over_people
 from dashboard.words import claims, findings, verdicts
+from dashboard.words.ties import invitation
 from stp_core.analysis import interevent, overview
 from stp_core.analysis.pseudonyms import Pseudonyms
 
@@ -84,17 +85,16 @@ def test_a_peak_is_named_only_if_it_stands_out():
 
 
 def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
-    def effect(*chosen) -> str:
-        rows = [("chosen", *chosen), ("random", 1, 0.5, 1.5, True), ("most active", 4, 3, 5, True)]
-        return said(
-            findings.invitation_effect(pd.DataFrame(rows, columns=["group", "extra", "low", "high", "clear"]), 2)
+    def effect(*chosen, has_followers=True) -> str:
+        effects = pd.DataFrame(
+            [chosen, (1, 0.5, 1.5, 0)], columns=["by_others", "others_low", "others_high", "companions"]
         )
+        return said(invitation(effects, 2, has_followers))
 
-    assert "cannot be told from zero" in effect(2, -1, 5, False)
-    assert effect(3, 2, 4, True).endswith(
-        "3.0 extra visits in the following week: more than people picked at random (1.0), "
-        "but not clearly different from the most active (4.0)."
-    )
+    assert effect(2, 0, 5, 0).endswith("cannot be told from zero: at most about 5.0 visits by others.")
+    assert effect(3, 2, 4, 0).endswith("3.0 visits by others in a week (2.0 to 4.0), against 1.0 for random guests.")
+    assert "not clearly more than the 1.0 for random guests. They may bring about 2 companions" in effect(3, 1, 4, 2)
+    assert effect(0.3, 0.1, 0.6, 0, has_followers=False).startswith("No following can be shown")
 
 
 def scores(task: str, metric: str, at: float, **by_model: float) -> pd.DataFrame:

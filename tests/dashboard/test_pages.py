@@ -19,6 +19,7 @@ from stp_core.analysis import evaluation
 from stp_core.models.recipes import RECIPES
 from tests.dashboard.driving import PATIENCE_MS, ROOT
 from tests.dashboard.invented import town
+from tests.social.villages import Village
 
 
 class App:
@@ -172,13 +173,25 @@ def test_someone_off_the_list_is_found_by_typing(app, monkeypatch):
     assert f"If {quietest} checks in" in app.text
 
 
-def test_the_network_counts_the_links_that_the_model_supports(app):
+@pytest.mark.parametrize("follow", [0.0, 0.4])
+def test_pages_name_a_leader_only_where_following_can_be_shown(app, follow):
+    data = stp.read_checkins(*Village(households=6, follow=follow, company=0.2).build(0)[:2])
+    app.space.load(lambda: datasets.Dataset(data, "village"))
+    kinds = stp.ties(data)["kind"].value_counts()
+    for page in ("overview", "network", "what_if"):
+        assert ("No following can be shown" in app.go(page).text) == (not follow), page
+        assert bool(re.search("followed by|whom others follow", app.text + str(app.at.subheader.values))) == bool(
+            follow
+        )
+    assert f"{kinds['together'] // 2} pairs go out together" in app.go("network").text
+    assert f"in place of {kinds['together'] // 2 + kinds.get('follows', 0)}." in app.text
+
+
+def test_the_view_of_alpha_says_what_it_is_and_what_friends_add(app):
     links = app.space.in_use.model.influence().query("source != target")
-    n_supported = (links["q_value"] <= 0.1).sum()
-    assert f"Of {len(links)} links, {n_supported} are well supported" in app.go("network").text
-    assert "stronger than a typical friend" in app.text
+    app.go("network").set("button_group", "View", "Predictive weight (α)")
+    assert f"Of {len(links)} links, {(links['kind'] == 'follows').sum()} show following" in app.text
     assert "They help" in app.text
-    assert f"{n_supported} well supported0 uncertain" in app.set("toggle", "Well supported only", True).text
 
 
 def test_the_command_shown_repeats_the_fit(app, tmp_path, monkeypatch):
@@ -218,10 +231,11 @@ def test_a_simulated_folder_is_compared_with_the_truth_it_holds(app, tmp_path):
 
 def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(app, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
-    assert "not tested yet" in app.go("network").text
+    assert "out together" not in app.go("network").text
+    assert "out together" in app.click("Find the ties").text
     assert app.go("export").widget("download_button", "Parameters").disabled
     assert not app.click("Test which links are real").widget("download_button", "Parameters").disabled
-    assert "are well supported" in app.go("network").text
+    assert "show following" in app.go("network").set("button_group", "View", "Predictive weight (α)").text
 
 
 def test_warnings_show_on_the_pages_they_concern_and_evaluation_uses_the_models_settings(app, monkeypatch):

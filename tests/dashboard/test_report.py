@@ -67,7 +67,7 @@ def test_with_pseudonyms_no_user_id_is_anywhere_in_the_file(tmp_path):
     plain, hidden = report(tmp_path, files), report(tmp_path, files, "--pseudonyms")
     assert len(ids(plain)) >= 10
     assert not ids(hidden)
-    assert re.search(r"<b>Person [A-L]</b> seems the most followed", hidden)
+    assert re.search(r"Person [A-L] and Person [A-L] made about", hidden)
     assert "Reading dropped 2 rows" in hidden
 
 
@@ -106,7 +106,7 @@ def test_the_export_page_offers_it_with_and_without_pseudonyms(tab_with):
     tab.button("Make the report").click()
     expect(tab.button("Download the report")).to_be_visible(timeout=PATIENCE_MS)
     tab.settle()
-    assert re.search(rb"<b>Person \d+</b>", tab.download("Download the report"))
+    assert re.search(rb"Person \d+ and Person \d+ made", tab.download("Download the report"))
     tab.main.get_by_text("Replace user ids by pseudonyms").click()
     tab.settle()
     assert not re.search(rb"Person \d", tab.download("Download the report"))

@@ -78,7 +78,7 @@ def pairs(links):
 def test_supported_links_come_first_and_self_influence_is_left_out(links):
     assert pairs(links) == ["ab", "xy", "ac", "bc"]
     assert list(links["supported"]) == [True, False, False, False]
-    assert network.influencers(links).loc["a"].tolist() == [8, 5, 1]
+    assert network.by_source(links).loc["a"].tolist() == [8, 5]
 
 
 def test_the_backbone_grows_from_the_leaders(links):
@@ -86,7 +86,6 @@ def test_the_backbone_grows_from_the_leaders(links):
     assert pairs(network.backbone(links, pd.Index(["a"]), 3)) == ["ab", "ac", "bc"]
     assert pairs(network.backbone(links, pd.Index(["x"]), 2)) == ["ab", "xy"]
     assert pairs(network.backbone(links, pd.Index([]), 9)) == pairs(links)
-    assert network.share_in_pairs(links) == 1 / 4
 
 
 def test_communities_and_the_matrix(links):

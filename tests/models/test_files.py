@@ -134,6 +134,6 @@ def test_exports_keep_names_as_text_and_replace_an_earlier_export(format, tmp_pa
         "json": lambda p: pd.read_json(p, dtype=False),
     }
     links = read[format](tmp_path / f"influence.{format}")
-    assert list(links) == ["source", "target", "alpha", "checkins", "share", "q_value"]
+    assert list(links)[:8] == ["source", "target", "alpha", "checkins", "share", "q_value", "kind", "follow_chance"]
     assert set(links["source"]) == {"'=1+1" if format == "csv" else "=1+1", *names[1:]}
     assert nx.read_graphml(tmp_path / "influence.graphml").number_of_edges() == len(links) == 9

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import false_discovery_control, norm
+from scipy.stats import false_discovery_control
 
 import stp_core as stp
-from stp_core.models.influence import q_values
 from stp_core.simulation.graphs import GRAPHS
+from stp_core.social.pooling import q_values
 from tests.invented import invent
 
 
@@ -30,9 +30,8 @@ def test_almost_nothing_is_marked_where_nobody_influences_anybody(name):
 
 
 def test_q_values_are_benjamini_hochberg_over_all_candidate_pairs():
-    losses = np.random.default_rng(0).exponential(3, 40)
-    p_values = np.append(norm.sf(np.sqrt(2 * losses)), np.ones(60))
-    np.testing.assert_allclose(q_values(losses, 100), false_discovery_control(p_values)[:40])
+    p_values = np.random.default_rng(0).random(40) ** 4
+    np.testing.assert_allclose(q_values(p_values, 100), false_discovery_control(np.append(p_values, np.ones(60)))[:40])
 
 
 @pytest.mark.parametrize("name", ["paper", "routine", "multi-hawkes"])

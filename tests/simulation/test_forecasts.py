@@ -98,6 +98,6 @@ def test_half_a_model_cannot_be_simulated():
 
 def test_nobody_has_pull_toward_a_venue_that_has_its_category_to_itself():
     rows = [(f"u{i % 3}", 5.0 * i, "xyzyxzz"[i % 7]) for i in range(90)]
-    model = stp.fit(by_hand(rows, {"x": "gym", "y": "bar", "z": "bar"}))
+    model = stp.fit(by_hand(rows, {"x": "gym", "y": "bar", "z": "bar"}), "paper", decay_hours=50)
     assert stp.suggest_invitees(model, "x")["score"].max() == pytest.approx(0, abs=1e-5)
     assert stp.suggest_invitees(model, "y")["score"].min() > 1e-3

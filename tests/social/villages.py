@@ -1,9 +1,11 @@
-"""Villages in which the truth about influence is known. They share no code or model with the product."""
+"""Villages in which the truth about influence is known. They are built with no code or model of the product."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+import stp_core as stp
 
 LAGS = {
     "exponential": lambda rng, n: rng.exponential(1, n),
@@ -120,3 +122,28 @@ WITH_FOLLOWING = {
     "three followers amid crazes": Village(follow=0.2, lags_hours=(8.0, 8.0, 8.0), craze=0.2, repeats=0.5),
     "amid everything else": Village(**MUDDLE, follow=0.3),
 }
+
+
+def scores(village, seed, has_list=True):
+    """How the product does in a village."""
+    checkins, friends, leads, companions = village.build(seed)
+    data = stp.read_checkins(checkins, friends if has_list else None)
+    ties = stp.ties(data).set_index(["source", "target"])
+    follows, together = (set(ties.index[ties["kind"] == kind]) for kind in ("follows", "together"))
+    true = ties[ties.index.isin(leads)]
+    brought = stp.what_if(stp.fit(data, tolerance=10), data.venues.index[0], village.guests()).iloc[0]
+    truth = village.follow * sum(leader in village.guests() for leader, _ in leads)
+    return {
+        "true links": len(leads),
+        "found": len(follows & leads),
+        "false": len(follows - leads),
+        "companions": len(companions),
+        "companions found": len(together & companions),
+        "false companions": len(together - companions),
+        "chance covered": ((true["follow_low"] <= village.follow) & (village.follow <= true["follow_high"])).mean(),
+        "chance's width": (true["follow_high"] - true["follow_low"]).mean(),
+        "guests bring": truth,
+        "said": brought["by_others"],
+        "covered": brought["others_low"] <= truth <= brought["others_high"],
+        "width": brought["others_high"] - brought["others_low"],
+    }

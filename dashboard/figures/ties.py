@@ -1,0 +1,92 @@
+"""Pictures of ties: the network by kind, counts beside the placebo's, lags over chance, and what guests bring."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.figures import network
+from dashboard.figures.parts import ranked_axis, ranked_bars, whiskers
+from dashboard.figures.theme import BLUE, FAINT, INK, MUTED, TIE_COLOURS, figure
+from dashboard.words import ties as words
+from dashboard.words.text import for_plotly, person
+from stp_core.social.ties import FOLLOWS, TOGETHER
+
+
+def graph(
+    pairs: pd.DataFrame, places: pd.DataFrame, chosen: int | None = None, height: int = network.HEIGHT
+) -> go.Figure:
+    """Rows of `strongest_first`, among people with ``x``, ``y`` and ``position``. Only following gets an arrow."""
+    is_timed, is_chosen = pairs["kind"].isin([FOLLOWS, TOGETHER]), pairs.index == chosen
+    sentences = (words.pair(tie) for _, tie in pairs.iterrows())
+    edges = pairs.assign(
+        colour=np.where(is_chosen, INK, pairs["kind"].map(TIE_COLOURS)),
+        width=np.where(pairs["kind"] == TOGETHER, 1.5 + 1.5 * np.digitize(pairs["strength"], [5, 15]), 1.2) + is_chosen,
+        arrow=pairs["kind"] == FOLLOWS,
+        tip=[template.format(*map(for_plotly, values)) for template, *values in sentences],
+    )
+    led = pairs[pairs["kind"] == FOLLOWS].groupby("source")["strength"].sum().reindex(places.index, fill_value=0)
+    ends = pairs[is_timed].melt("strength", ["source", "target"]).groupby("value")["strength"].sum()
+    people = places.assign(
+        weight=ends.reindex(places.index, fill_value=0),
+        colour=np.where(led > 0, TIE_COLOURS[FOLLOWS], MUTED),
+        tip=[for_plotly(person(user)) for user in places.index],
+    )
+    return network.graph(edges.iloc[::-1], people, height)
+
+
+def counts(table: pd.DataFrame, height: int = 190) -> go.Figure:
+    """From `beside_placebo`. Same places would dwarf the rest, so each kind is drawn to its own scale."""
+    labels, most = [words.NAMES[kind] for kind in table.index], table.max(axis=1).clip(lower=1)
+    colours = {"found": [TIE_COLOURS[kind] for kind in table.index], "placebo": FAINT}
+    bars = [
+        ranked_bars(
+            labels, table[column] / most, table[column].map(pattern.format), colours[column], constraintext="none"
+        )
+        for column, pattern in (("found", "<b>{:,.0f}</b>"), ("placebo", "{:,.0f} shifted"))
+        if table[column].notna().all()
+    ]
+    hidden = {"visible": False, "range": [0, 1.6], "fixedrange": True}
+    return figure(*bars, height=height, xaxis=hidden, yaxis=ranked_axis(labels), bargap=0.15, font_size=13)
+
+
+def lags(profile: pd.DataFrame, colour: str, height: int = 200) -> go.Figure:
+    """From `lag_profile`."""
+    steps = profile.index
+    seen = go.Bar(x=steps, y=profile["seen"], name="Seen", marker_color=colour, hovertemplate="%{y} visits")
+    by_chance = go.Scatter(
+        x=np.append(steps - 0.5, steps[-1] + 0.5),
+        y=np.append(profile["by_chance"], profile["by_chance"].iloc[-1]),
+        name="By chance",
+        mode="lines",
+        line={"color": INK, "width": 1.5, "shape": "hv"},
+        hovertemplate="%{y:.1f} visits",
+    )
+    ticks = {
+        "tickvals": [-6.5, -4.5, -2.5, 0, 2.5, 4.5, 6.5],
+        "ticktext": ["7 d", "1 d", "3 h", "0", "3 h", "1 d", "7 d"],
+    }
+    axis = {**ticks, "title": {"text": "← before the other's visit · after it →", "standoff": 4}, "range": [-6.9, 6.9]}
+    legend = {"y": 1, "yanchor": "top", "orientation": "v", "bgcolor": "rgba(0,0,0,0)"}
+    return figure(seen, by_chance, height=height, bargap=0.1, xaxis=axis, yaxis_title="Visits", legend=legend)
+
+
+def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int) -> go.Figure:
+    """From `what_if`: the three ways in which visits come, each apart."""
+    labels, rows = [chosen_label, "Picked at random", "The most active"], np.arange(len(effects))
+    parts = (
+        ("by_others", "others_", "Others follow", TIE_COLOURS[FOLLOWS]),
+        ("companions", None, "Companions, if brought", TIE_COLOURS[TOGETHER]),
+        ("by_invited", "invited_", "The guests come back", BLUE),
+    )
+    bars, numbers = [], []
+    for shift, (column, prefix, name, colour) in enumerate(parts, -1):
+        values, at = effects[column], rows + 0.26 * shift
+        low, high = (effects[f"{prefix}{end}"] if prefix else values for end in ("low", "high"))
+        look = {"marker_color": colour, "error_x": whiskers(values, low, high) if prefix else None}
+        bars.append(go.Bar(x=values, y=at, width=0.24, orientation="h", name=name, hovertemplate="%{x:.1f}", **look))
+        numbers += [
+            {"x": max(end, 0), "y": y, "text": f"{value:z.1f}", "xanchor": "left", "xshift": 6, "showarrow": False}
+            for end, y, value in zip(high, at, values, strict=True)
+        ]
+    axis = {"title": "Extra visits in the following week", "zeroline": True, "zerolinecolor": MUTED, "showgrid": True}
+    return figure(*bars, height=height, xaxis=axis, yaxis=ranked_axis(labels), barmode="overlay", annotations=numbers)

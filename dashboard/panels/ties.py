@@ -1,0 +1,176 @@
+"""The Network page's first view: ties by kind, the evidence for one, and the placebo."""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import analyses, screen, state, ui
+from dashboard.figures import network
+from dashboard.figures import ties as figures
+from dashboard.figures.maps import placed
+from dashboard.figures.overview import activity_map
+from dashboard.figures.theme import TIE_COLOURS
+from dashboard.figures.venues import ranked
+from dashboard.panels.pickers import pick_user_or_nobody
+from dashboard.words import ties as words
+from dashboard.words.findings import joined
+from dashboard.words.text import counted, percent, person, shortened, venue_names
+from stp_core.analysis.network import circle
+from stp_core.social import pairs as by_pair
+from stp_core.social.ties import COLUMNS, FOLLOWS, TOGETHER, Ties
+
+MOST_DRAWN, MOST_POOLED, LISTED = 130, 2000, 200
+
+
+def show_ties() -> None:
+    data, headline = state.need_data(), st.container()
+    if (found := analyses.ties()) is None:
+        return
+    ties, pairs = found
+    with st.container(horizontal=True, vertical_alignment="center"):
+        counts = state.background(
+            "Shifting the weeks", lambda job: by_pair.beside_placebo(data, None, job.follow), of="data"
+        )
+    with headline:
+        ui.answer(*joined(words.finding(pairs), None if counts is None else words.placebo_verdict(counts)))
+    if pairs.empty:
+        ui.paragraph(
+            "No two people are tied in any way that chance does not explain."
+            if len(data.users) > 1
+            else "A tie takes two people, and this data has one."
+        )
+        return
+    drawn, user = _choose(pairs)
+    chosen = st.session_state[state.kept("network tie", None)]
+    left, right = st.columns([3, 2], gap="medium")
+    with left:
+        _show_graph(pairs, drawn, user, chosen)
+    with right, st.container(gap="xsmall"):
+        if chosen is not None:
+            _show_pair(ties, pairs.loc[[chosen]])
+        else:
+            _show_summary(ties, drawn, counts)
+        if user or chosen is not None:
+            st.button(
+                "Back",
+                icon=":material/arrow_back:",
+                on_click=state.choose,
+                args=("network user" if chosen is None else "network tie", None),
+            )
+    ui.notes(
+        "Arrows run from leader to follower; thicker lines mean more visits together. Click a person or a tie.",
+        words.LIMITS,
+        "" if len(data.links) else "With no friends list, the pairs looked at are those most often near each other.",
+    )
+    _show_outings(ties, pairs[pairs["kind"] == TOGETHER].head(MOST_POOLED))
+    _show_details(ties, pairs)
+
+
+def _choose(pairs: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
+    present = [kind for kind in words.NAMES if (pairs["kind"] == kind).any()]
+    timed = [kind for kind in present if kind in (FOLLOWS, TOGETHER)]
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        with st.container(width=screen.for_text(220)):
+            user = pick_user_or_nobody(
+                "network user", "Whose ties", "Everyone", lambda: state.choose("network tie", None), True
+            )
+        key = state.kept(f"network kinds {bool(user)}", present if user else timed or present[:1])
+        kinds = st.pills(
+            "Kinds",
+            present,
+            format_func=words.NAMES.__getitem__,
+            selection_mode="multi",
+            key=key,
+            label_visibility="collapsed",
+        )
+    pool = circle(pairs, user) if user else pairs
+    pool = pool[pool["kind"].isin(kinds)]
+    # Each kind's strongest in turn, so that a common kind does not crowd out a rare one.
+    return pool.loc[pool.groupby("kind").cumcount().nsmallest(MOST_DRAWN).index.sort_values()], user
+
+
+def _show_graph(pairs: pd.DataFrame, drawn: pd.DataFrame, user: str | None, chosen: int | None) -> None:
+    data = state.need_data()
+    if drawn.empty:
+        st.info("There is no tie of these kinds to draw.")
+        return
+
+    def select(clicked: str) -> None:
+        kind, _, position = clicked.partition(" ")
+        state.choose("network tie", int(position) if kind == "link" else None)
+        if kind == "user":
+            state.choose("network user", data.users[int(position)])
+
+    places = state.remember(("places", tuple(drawn.index)), lambda: network.positions(drawn, data.users), of="data")
+    ui.chart(figures.graph(drawn, places, chosen), key=f"ties {user} {chosen}", on_click=select)
+    shown, known = (
+        drawn["kind"].value_counts(sort=False),
+        (circle(pairs, user) if user else pairs)["kind"].value_counts(),
+    )
+    ui.colour_key(
+        {
+            f"{words.NAMES[kind]}: {n:,}" + (f" of {known[kind]:,}" if n < known[kind] else ""): TIE_COLOURS[kind]
+            for kind, n in shown.items()
+        }
+    )
+
+
+def _show_summary(ties: Ties, drawn: pd.DataFrame, counts: pd.DataFrame | None) -> None:
+    if counts is not None:
+        ui.paragraph("{}, as found and with weeks shifted", "Pairs of each kind")
+        ui.chart(figures.counts(counts), key="tie counts")
+    if len(drawn):
+        kind = drawn["kind"].iloc[0]
+        alike = drawn[drawn["kind"] == kind]
+        ui.paragraph("{}: the timing of " + counted(len(alike), "pair") + " drawn", words.NAMES[kind])
+        ui.chart(figures.lags(by_pair.lag_profile(ties, alike), TIE_COLOURS[kind], 180), key="pooled lags")
+
+
+def _show_pair(ties: Ties, row: pd.DataFrame) -> None:
+    tie = row.iloc[0]
+    ui.paragraph(*words.pair(tie))
+    ui.chart(figures.lags(by_pair.lag_profile(ties, row), TIE_COLOURS[tie["kind"]], 180), key="lags")
+    shared = by_pair.shared_venues(state.need_data(), ties, tie["source"], tie["target"]).head(LISTED)
+    table = pd.DataFrame({"Shared place": venue_names(shared), "source": shared["source"], "target": shared["target"]})
+    names = {end: shortened(person(tie[end]), 16) for end in ("source", "target")}
+    st.dataframe(
+        table, hide_index=True, height=screen.for_picture(150), row_height=screen.for_text(27), column_config=names
+    )
+
+
+def _show_outings(ties: Ties, companions: pd.DataFrame) -> None:
+    if companions.empty:
+        return
+    data = state.need_data()
+    venues = state.remember("outings", lambda: by_pair.visited_together(data, ties, companions), of="data")
+    st.subheader("Where companions go together")
+    top = venues.head(10)
+    ui.chart(ranked(venue_names(top), top["pairs"], "Pairs who have been there together"), key="outings")
+    if len(placed(venues)) and (panel := st.expander("On a map", key="outings map", on_change="rerun")).open:
+        with panel:  # a map is slow to draw, so it waits to be asked for
+            picture = activity_map(venues.assign(visitors=2 * venues["pairs"]), data.venues, 360)
+            ui.deck(picture, state.workspace().basemap)
+
+
+def _show_details(ties: Ties, pairs: pd.DataFrame) -> None:
+    if read_truth := state.in_use().dataset.true_ties:
+        st.subheader("Found, against the known truth")
+        scores = state.remember("ties against truth", lambda: by_pair.against_truth(pairs, read_truth()), of="data")
+        for column, (kind, row) in zip(st.columns(len(scores)), scores.iterrows(), strict=True):
+            others = f"and {counted(row['others'], 'other pair')} marked so"
+            column.metric(words.NAMES[kind], f"{row['found']:,} of {row['true']:,} found", delta_description=others)
+    st.subheader("What the kinds mean")
+    ui.bullets(f"{words.NAMES[kind]}. {meaning}" for kind, meaning in words.MEANINGS.items())
+    ui.note(words.PLACEBO)
+    st.subheader("The strongest ties")
+    top = pairs.head(LISTED)
+    follows = top["kind"] == FOLLOWS
+    table = {
+        "Person": top["source"].map(person),
+        "And": top["target"].map(person),
+        "Kind": top["kind"].map(words.NAMES).mask(follows, "The second follows"),
+        "Follow chance": top["follow_chance"].map(percent).where(follows, ""),
+        "Visits together": top["together"].round(),
+        "Shared places": top["shared_venues"],
+    }
+    st.dataframe(pd.DataFrame(table), hide_index=True, height=screen.for_text(280))
+    ui.download_csv("Every tie, with its evidence", "ties.csv", ties.named[COLUMNS])

@@ -1,0 +1,98 @@
+"""Ties and invitations in words. Nobody is called a leader without a follower that the evidence supports."""
+
+import numpy as np
+import pandas as pd
+
+from dashboard.words.findings import Sentence, joined
+from dashboard.words.text import counted, duration, percent, person
+from stp_core.social.pairs import leaders
+from stp_core.social.ties import FOLLOWS, IN_STEP, SAME_PLACES, TOGETHER
+
+NAMES = {FOLLOWS: "One follows", TOGETHER: "Go out together", IN_STEP: "In step", SAME_PLACES: "Same places"}
+MEANINGS = {
+    FOLLOWS: "One comes to a place after the other more often than before them.",
+    TOGETHER: "They check in at one place within 15 minutes, more often than their habits explain.",
+    IN_STEP: "They come within days of each other, in either order: a fad, an event, or following both ways.",
+    SAME_PLACES: "They like the same places, at unrelated times.",
+}
+PLACEBO = (
+    "Shifting each person's weeks at random keeps their tastes and timetables, and breaks ties in time for all but "
+    "the few pairs who are shifted alike. So the first three kinds should fall, and same places should not."
+)
+LIMITS = (
+    "At most about 1 in 10 ties of a kind is false. Following is an order in time, not proof of cause: someone who "
+    "always hears of a place first looks like a leader."
+)
+
+
+def _following(pairs: pd.DataFrame) -> Sentence:
+    top = leaders(pairs)
+    if top.empty:
+        return "{} here.", "No following can be shown"
+    n_links, first = int(top["followers"].sum()), top.iloc[0]
+    if n_links == 1:
+        return "One person follows another: {} follows {}.", *(
+            person(pairs[end].iloc[0]) for end in ("target", "source")
+        )
+    followers = counted(first["followers"], "person", "people")
+    return (
+        f"In {{}} one follows the other: most of all {{}}, followed by {followers}.",
+        counted(n_links, "pair"),
+        person(top.index[0]),
+    )
+
+
+def finding(pairs: pd.DataFrame) -> Sentence:
+    """From `strongest_first`."""
+    n = (pairs["kind"] == TOGETHER).sum()
+    company = (f"{{}} {'goes' if n == 1 else 'go'} out together.", counted(n, "pair")) if n else None
+    return joined(_following(pairs), company) if len(leaders(pairs)) else joined(company, _following(pairs))
+
+
+def placebo_verdict(counts: pd.DataFrame) -> Sentence:
+    """From `beside_placebo`."""
+    found, placebo = counts.loc[[FOLLOWS, TOGETHER]].sum(skipna=False)
+    if np.isnan(placebo):
+        return ("The data is too short to check that by shifting its weeks.",)
+    if not found:
+        return ("",)
+    doubt = " That is too many to trust them." if placebo > found / 2 else ""
+    return (
+        f"With everyone's weeks shifted at random, the test finds {{}} in place of {found:,.0f}.{doubt}",
+        f"{placebo:,.0f}",
+    )
+
+
+def pair(tie: pd.Series) -> Sentence:
+    source, target = person(tie["source"]), person(tie["target"])
+    if tie["kind"] == FOLLOWS:
+        chance = (
+            f"{percent(tie['follow_chance'])} of visits ({percent(tie['follow_low'])} to {percent(tie['follow_high'])})"
+        )
+        return f"{{}} follows {{}} on {chance}, typically after {duration(tie['lag_hours'])}.", target, source
+    if tie["kind"] == TOGETHER:
+        return f"{{}} and {{}} made about {counted(tie['together'], 'visit')} together, beyond chance.", source, target
+    if tie["kind"] == IN_STEP:
+        return "{} and {} keep step, and neither can be shown to lead.", source, target
+    return f"{{}} and {{}} share {counted(tie['shared_venues'], 'place')}, at unrelated times.", source, target
+
+
+def invitation(effects: pd.DataFrame, n_guests: int, has_followers: bool) -> Sentence:
+    """From `what_if`. `has_followers` says whether anyone at all can be shown to be followed."""
+    chosen, random = effects.iloc[0], effects.iloc[1]
+    these = "this person" if n_guests == 1 else f"these {n_guests} people"
+    company = (
+        ("They may bring {} along.", f"about {counted(chosen['companions'], 'companion')}")
+        if chosen["companions"] >= 0.5
+        else None
+    )
+    at_most = f"at most about {max(chosen['others_high'], 0.1):.1f} visits by others."
+    if not has_followers:
+        return joined((f"{{}} here: after inviting {these}, expect {at_most}", "No following can be shown"), company)
+    if chosen["others_low"] <= 0:
+        return joined((f"What inviting {these} would bring {{}}: {at_most}", "cannot be told from zero"), company)
+    span = f"{chosen['others_low']:.1f} to {chosen['others_high']:.1f}"
+    relation = "against" if chosen["others_low"] > random["others_high"] else "not clearly more than the"
+    rival = f"{relation} {random['by_others']:z.1f} for random guests"
+    sentence = f"Inviting {these} should bring {{}} in a week ({span}), {rival}."
+    return joined((sentence, f"{chosen['by_others']:.1f} visits by others"), company)
