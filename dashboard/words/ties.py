@@ -30,10 +30,9 @@ def _following(pairs: pd.DataFrame) -> Sentence:
     if top.empty:
         return "{} here.", "No following can be shown"
     n_links, first = int(top["followers"].sum()), top.iloc[0]
-    if n_links == 1:
-        return "One person follows another: {} follows {}.", *(
-            person(pairs[end].iloc[0]) for end in ("target", "source")
-        )
+    if first["followers"] == 1:
+        ends = (person(pairs[end].iloc[0]) for end in ("target", "source"))
+        return "In {} one follows the other, as {} does {}.", counted(n_links, "pair"), *ends
     followers = counted(first["followers"], "person", "people")
     return (
         f"In {{}} one follows the other: most of all {{}}, followed by {followers}.",

@@ -46,7 +46,7 @@ def test_upload_fit_map_network_download(new_tab):
     expect(tab.button("Back")).to_be_visible()
     tab.settle()
     tab.click_point(".scatterlayer .trace:nth-last-child(2) .point")
-    expect(tab.main).to_contain_text(re.compile(r"Person \d+ and Person \d+ made about \d+ visits together"))
+    expect(tab.main).to_contain_text(re.compile(r"Person \d+ (follows Person \d+ on|and Person \d+ (made|keep|share))"))
     tab.main.get_by_text("Predictive weight").click()
     tab.settle()
     tab.click_point(".scatterlayer .trace:nth-last-child(2) .point")

@@ -58,6 +58,7 @@ def test_a_rhythm_is_found_only_where_there_is_one(mean_hours):
     assert said(findings.rhythm(interevent.periodicity(daily[-5:]))).startswith("Too few check-ins")
 
 
+@pytest.mark.filterwarnings("ignore:The data has dates")
 def test_a_model_is_simulated_for_a_bounded_time_however_long_its_data():
     days = pd.date_range("2020-01-01", periods=1000, freq="D")
     model = stp.fit(checkins(*((user, day, "x") for day in days for user in "abcde")), "poisson")

@@ -136,7 +136,9 @@ def test_pages_do_what_each_model_can(app, name):
     assert model.name == name
     assert ("the likeliest place" in app.go("map").text) == model.predicts_venues
     assert ("within a day" in app.text) == model.predicts_times
-    assert ("has no influence between people" in app.go("network").text) != model.has_influence
+    assert (
+        "has no influence between people" in app.go("network").set("button_group", "View", "Predictive weight (α)").text
+    ) != model.has_influence
     assert f"--model {name} " in app.go("export").at.code[0].value
 
 
@@ -180,7 +182,7 @@ def test_pages_name_a_leader_only_where_following_can_be_shown(app, follow):
     kinds = stp.ties(data)["kind"].value_counts()
     for page in ("overview", "network", "what_if"):
         assert ("No following can be shown" in app.go(page).text) == (not follow), page
-        assert bool(re.search("followed by|whom others follow", app.text + str(app.at.subheader.values))) == bool(
+        assert bool(re.search("follows the other|whom others follow", app.text + str(app.at.subheader.values))) == bool(
             follow
         )
     assert f"{kinds['together'] // 2} pairs go out together" in app.go("network").text
