@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.public_data import SETS, read_public
 from stp_core.analysis import held_out, metrics
-from stp_core.engine.cues import Match, Whose
-from stp_core.engine.em import Problem
-from stp_core.engine.pools import THREADS
+from stp_core.engine.em.loop import Problem
+from stp_core.engine.runtime.pools import THREADS
+from stp_core.engine.terms.cues import Match, Whose
 from stp_core.models import causes, routine
 from stp_core.models.fitting import Training
 from stp_core.models.parameters import Parameters, Part

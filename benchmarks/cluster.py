@@ -8,8 +8,8 @@ from distributed import Client, LocalCluster
 
 from benchmarks.large import gowalla_shaped
 from benchmarks.timing import timed
-from stp_core.engine.em import Problem
-from stp_core.engine.pools import Cluster
+from stp_core.engine.em.loop import Problem
+from stp_core.engine.runtime.pools import Cluster
 from stp_core.models.fitting import Training
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings

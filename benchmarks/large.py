@@ -17,8 +17,8 @@ import psutil
 import stp_core as stp
 from benchmarks.timing import timed
 from stp_core.calendar import Calendar
-from stp_core.engine import memory
-from stp_core.engine.blocks import split_users
+from stp_core.engine.em import memory
+from stp_core.engine.em.blocks import split_users
 from stp_core.models.fitting import Training
 from stp_core.models.model import as_fitted
 from stp_core.models.settings import Settings

@@ -19,7 +19,7 @@ def show_status(space: Workspace) -> None:
     if space.shown:
         dataset, model = space.shown.dataset, space.shown.model
         data_line = as_html("{}", shortened(dataset.label), bold=True)
-        data_line += ' <span class="stp-badge">simulated</span>' * dataset.data.simulated
+        data_line += ' <span class="stp-badge">simulated</span>' if dataset.data.simulated else ""
         data_line += f"<small>{counted(len(dataset.data), 'check-in')}</small>"
         model_line = as_html("{}", model.name, bold=True) if model else model_line
         if space.fitting and space.fitting.running:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stp_core.cli import app, run
-from stp_core.cli.data import columns_by_role, takes_data
+from stp_core.cli.data import reading_options, takes_data
 from stp_core.cli.models import progress_bar
 from stp_core.errors import InputError
 from stp_core.writing import check_target
@@ -37,18 +37,7 @@ def dashboard(
     from dashboard.workspace import LAUNCH
 
     if data is not None:
-        given = context.params
-        reading = Reading(
-            Path(given["data"]),
-            friends=Path(given["friends"]) if given["friends"] else None,
-            venues=Path(given["venues"]) if given["venues"] else None,
-            timezone=given["timezone"],
-            columns=columns_by_role(given["column"]),
-            directed=given["directed"] or None,
-            day_first=given["day_first"],
-            merge_repeats=given["merge_repeats"],
-        )
-        LAUNCH.dataset = from_files(reading, data)
+        LAUNCH.dataset = from_files(Reading(Path(context.params["data"]), reading_options(context.params)), data)
     if basemap is not None and not re.fullmatch(r"https?://[^\s/]+/\S*", basemap):
         raise InputError(f"--basemap is {basemap!r}. Give the http or https address of a MapLibre style.")
     if basemap and "{z}" in basemap:

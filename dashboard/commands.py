@@ -21,7 +21,9 @@ def default_settings(name: str, data: Checkins) -> dict[str, Any]:
 def repeat_fit(dataset: Dataset, model: Model) -> list[str]:
     """One command a line. Where only a model file was given, ``DATA`` stands for its check-ins."""
     commands = [["simulate", *dataset.simulation, "--out", "simulated"]] if dataset.simulation else []
-    source = dataset.reading.arguments() if dataset.reading else ("simulated" if dataset.simulation else "DATA",)
+    source = ["simulated" if dataset.simulation else "DATA"]
+    if dataset.reading:
+        source = [re.sub("^-", "./-", str(dataset.reading.checkins)), *dataset.reading.options.as_flags()]
     fit = ["fit", *source, "--model", model.name]
     defaults = default_settings(model.name, model.data)
     for name, value in model.settings.items():

@@ -1,14 +1,13 @@
 """Where a workspace's data comes from: the sample, files, a simulation or a saved model."""
 
-import io
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import stp_core as stp
+from stp_core.options import ReadingOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,60 +24,31 @@ def shipped(name: str) -> Path:
 
 @dataclass(frozen=True, eq=False)
 class Upload:
+    """A file that can be read any number of times, on any thread."""
+
     name: str
     content: bytes = field(repr=False)
 
     def __str__(self) -> str:
         return self.name
 
+    def read(self, size: int = -1) -> bytes:
+        return self.content
 
-def opened(file: Upload | Path) -> io.BytesIO | Path:
-    if isinstance(file, Path):
-        return file
-    stream = io.BytesIO(file.content)
-    stream.name = file.name
-    return stream
+    def seekable(self) -> bool:
+        return False
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Files, and the options of `read_checkins` to read them with."""
-
     checkins: Upload | Path
-    friends: Upload | Path | None = None
-    venues: Upload | Path | None = None
-    timezone: str | None = None
-    columns: dict[str, str] = field(default_factory=dict)
-    directed: bool | None = None
-    day_first: bool | None = None
-    merge_repeats: bool = False
+    options: ReadingOptions = field(default_factory=ReadingOptions)
 
     def read(self) -> "Checkins":
-        return stp.read_checkins(
-            opened(self.checkins),
-            friends=opened(self.friends) if self.friends else None,
-            venues=opened(self.venues) if self.venues else None,
-            timezone=self.timezone,
-            columns=self.columns,
-            directed=self.directed,
-            day_first=self.day_first,
-            merge_repeats=self.merge_repeats,
-        )
+        return stp.read_checkins(self.checkins, **vars(self.options))  # type: ignore[arg-type]
 
-    def arguments(self) -> tuple[str, ...]:
-        """The same on the command line."""
-        words = [re.sub("^-", "./-", str(self.checkins))]
-        for flag, value in {"--friends": self.friends, "--venues": self.venues, "--timezone": self.timezone}.items():
-            words += [flag, str(value)] if value else []
-        for role, name in self.columns.items():
-            words += ["--column", f"{role}={name}"]
-        switches = {
-            "--directed": self.directed,
-            "--day-first": self.day_first,
-            "--month-first": self.day_first is False,
-            "--merge-repeats": self.merge_repeats,
-        }
-        return (*words, *(flag for flag, on in switches.items() if on))
+    def changed(self, **options: Any) -> "Reading":
+        return Reading(self.checkins, replace(self.options, **options))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +103,7 @@ def _true_ties(folder: Path) -> "Callable[[], pd.DataFrame] | None":
 
 
 def from_model_file(file: Upload) -> Dataset:
-    model = stp.load(opened(file))
+    model = stp.load(file)  # type: ignore[arg-type]
     return Dataset(model.data, file.name, saved_model=model)
 
 

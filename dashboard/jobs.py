@@ -73,7 +73,7 @@ class Job(Generic[Result]):
         except CancelledError:
             pass
         except InputError as error:
-            self._fail(str(error))
+            self._fail(error.advice)
         except MemoryError:
             self._fail("This needs more memory than the machine has. Use a part of the data, such as one city.")
         except Exception as error:

@@ -2,14 +2,44 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import Any, Self
+
+
+class Advice(str):
+    """A message whose remedy is a reading option. As text it names the flag; a page offers the control instead.
+
+    `choice` is the option, or for `columns` the role to choose, and `options` are values that would settle it.
+    """
+
+    cause: str
+    choice: str
+    options: tuple[Any, ...]
+
+    def __new__(cls, cause: str, remedy: str = "", choice: str = "", options: Iterable[Any] = ()) -> Self:
+        advice = super().__new__(cls, f"{cause} {remedy}".strip())
+        advice.cause, advice.choice, advice.options = cause, choice, tuple(options)
+        return advice
 
 
 class InputError(ValueError):
-    """A file, setting or question that cannot be used. The message gives the cause and the remedy."""
+    """A file, setting or question that cannot be used. The message gives the cause and the remedy.
+
+    Attributes
+    ----------
+    choice : str
+        The argument of `read_checkins`, or the role in its ``columns``, that would settle it; or "".
+    options : tuple
+        Values to choose from.
+    """
+
+    def __init__(self, cause: str = "", remedy: str = "", choice: str = "", options: Iterable[Any] = ()) -> None:
+        self.advice = Advice(cause, remedy, choice, options)
+        self.choice, self.options = choice, self.advice.options
+        super().__init__(str(self.advice))
 
 
 class StpWarning(UserWarning):

@@ -13,7 +13,7 @@ import stp_core as stp
 from benchmarks.public_data import SETS, read_public
 from stp_core.analysis import held_out
 from stp_core.analysis.sociality import pooled
-from stp_core.engine.weights import Weights
+from stp_core.engine.terms.weights import Weights
 from stp_core.models.model import as_fitted
 from tests.invented import with_parameters
 

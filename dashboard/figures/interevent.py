@@ -54,7 +54,9 @@ def histogram(
 
 def caption(period_hours: float, with_simulated: bool) -> str:
     marks = f"Dotted lines mark every {period_hours:g} hours, and “longer” means over {period_hours / 2:g} hours."
-    return marks + f" The model was run from a blank start, for at most {SIMULATED_WEEKS} weeks." * with_simulated
+    return marks + (
+        f" The model was run from a blank start, for at most {SIMULATED_WEEKS} weeks." if with_simulated else ""
+    )
 
 
 def _share_axis(shares: pd.Series, log_scale: bool) -> dict[str, Any]:

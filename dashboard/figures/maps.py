@@ -104,8 +104,8 @@ def backdrop(venues: pd.DataFrame, frame: Frame) -> pdk.Layer:
 
 def ground_note(venues: pd.DataFrame, basemap: bool) -> str:
     """A caption for what lies under the data."""
-    dots = "Faint dots are venues" + f" (a sample of {MOST_BACKDROP_VENUES:,} at most)" * (
-        len(venues) > MOST_BACKDROP_VENUES
+    dots = "Faint dots are venues" + (
+        f" (a sample of {MOST_BACKDROP_VENUES:,} at most)" if len(venues) > MOST_BACKDROP_VENUES else ""
     )
     return dots + ("; streets show only with an internet connection." if basemap else ".")
 

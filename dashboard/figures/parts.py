@@ -54,7 +54,10 @@ def log_ticks(low: float, high: float, percent: bool = False) -> dict[str, Any]:
     steps = (1,) if high > 200 * low else (1, 2, 5)
     powers = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 2)
     ticks = [step * 10.0**power for power in powers for step in steps]
-    text = [np.format_float_positional(tick * (100 if percent else 1), 8, trim="-") + "%" * percent for tick in ticks]
+    text = [
+        np.format_float_positional(tick * (100 if percent else 1), 8, trim="-") + ("%" if percent else "")
+        for tick in ticks
+    ]
     return {"type": "log", "tickvals": ticks, "ticktext": text}
 
 

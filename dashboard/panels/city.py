@@ -63,7 +63,7 @@ def show_city() -> None:
             )
 
     # The hour that a clock change repeats would otherwise give two options one name.
-    names = [label + " (again)" * (label == labels[at - 1]) for at, label in enumerate(labels)]
+    names = [label + (" (again)" if label == labels[at - 1] else "") for at, label in enumerate(labels)]
     st.select_slider("Hour", range(len(labels)), format_func=names.__getitem__, key=key, label_visibility="collapsed")
     timeline = figures.city_timeline(week.totals, hour, data.calendar)
     ui.chart(
@@ -82,8 +82,8 @@ def show_city() -> None:
             ui.chart(figures.busiest_bars(venues.head(LISTED)))
     notes = [
         f"The average of {RUNS} simulated weeks after the data ends, so numbers below 1 are rough.",
-        f"Only the {week.n_people:,} most lately active people are simulated." * week.is_sample,
-        f"The {MOST_DOTS:,} busiest venues are drawn." * bool(week.frame and len(venues) > MOST_DOTS),
+        f"Only the {week.n_people:,} most lately active people are simulated." if week.is_sample else "",
+        f"The {MOST_DOTS:,} busiest venues are drawn." if week.frame and len(venues) > MOST_DOTS else "",
         maps.ground_note(data.venues, basemap)
         if week.frame
         else "There is no map, because the venues have no coordinates.",

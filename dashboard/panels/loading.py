@@ -1,31 +1,29 @@
 """The Data page's forms: other data to use, and how to read its files."""
 
-import re
 import zoneinfo
-from dataclasses import replace
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import streamlit as st
 
 from dashboard import datasets, state, ui
 from dashboard.datasets import Reading, Upload
 from dashboard.workspace import Workspace
+from stp_core.errors import Advice
 from stp_core.limits import MAX_UPLOAD_MB
-from stp_core.reading import ROLES, Preview, preview
+from stp_core.options import OPTIONS
+from stp_core.reading.columns.layouts import HEADINGS
+from stp_core.reading.previewing import Preview, preview
 from stp_core.simulation.graphs import GRAPHS
 
 OPTIONS_TITLE = "Columns and options"
 
-_KINDS: dict[Literal["checkins", "friends", "venues"], str] = {
-    "checkins": "Check-ins",
-    "friends": "Friends",
-    "venues": "Venues",
-}
-_UPLOAD_HELP = {
-    "checkins": "A row for each check-in: who, when and where. CSV, Excel, JSON, Parquet or .mat; gzip and zip too.",
-    "friends": "A row for each pair of friends.",
-    "venues": "A row for each venue: its id, and any of name, category, latitude and longitude.",
+_FILES: dict[Any, dict[str, str]] = {
+    "checkins": {
+        "label": "Check-ins",
+        "help": "A row for each check-in: who, when and where. CSV, Excel, JSON, Parquet or .mat; gzip and zip too.",
+    },
+    **{name: about for name, about in OPTIONS.items() if about["kind"] == "file"},
 }
 _ROLE_LABELS = {
     "user": "Person",
@@ -36,12 +34,6 @@ _ROLE_LABELS = {
     "zone": "Time zone or offset",
 }
 _DATE_ORDERS = {"Work it out": None, "Day first (31/01)": True, "Month first (01/31)": False}
-_FLAGS = {
-    r"with (--column \S+=NAME|--day-first or --month-first)": f"under “{OPTIONS_TITLE}”",
-    r"give --column hours=NAME": f"choose them as hours under “{OPTIONS_TITLE}”",
-    r"Give --timezone": f"Choose a time zone under “{OPTIONS_TITLE}”",
-    r"--merge-repeats drops them": f"They can be merged under “{OPTIONS_TITLE}”",
-}
 _PUBLIC_DATA = """
 STP ships no real check-ins. These open as downloaded:
 
@@ -53,15 +45,11 @@ STP ships no real check-ins. These open as downloaded:
 """
 
 
-def without_flags(message: str, has_options: bool = True) -> str:
-    """The reader's remedies name command-line flags. Here they name the controls that do the same, if any."""
-    for flag, control in _FLAGS.items():
-        message = re.sub(flag, control, message)
-    return (
-        message
-        if has_options
-        else " ".join(part for part in re.split(r"(?<=\.) ", message) if OPTIONS_TITLE not in part)
-    )
+def worded(message: str) -> str:
+    """A remedy that names a flag gives way to the control that does the same."""
+    if not (isinstance(message, Advice) and message.choice):
+        return message
+    return f"{message.cause} See “{OPTIONS.get(message.choice, OPTIONS['columns'])['label']}” under “{OPTIONS_TITLE}”."
 
 
 def _upload(kind: str, label: str, help_text: str) -> Any:
@@ -72,22 +60,26 @@ def _upload(kind: str, label: str, help_text: str) -> Any:
 
 def offer_files(space: Workspace) -> None:
     files = {}
-    for column, (kind, label) in zip(st.columns(3), _KINDS.items(), strict=True):
+    for column, (kind, about) in zip(st.columns(3), _FILES.items(), strict=True):
         with column:
-            if file := _upload(kind, label + " (optional)" * (kind != "checkins"), _UPLOAD_HELP[kind]):
+            if file := _upload(kind, about["label"] + ("" if kind == "checkins" else " (optional)"), about["help"]):
                 files[kind] = file
     earlier = state.in_use().dataset.reading
 
     def read() -> None:
         uploads: dict[str, Any] = {kind: Upload(file.name, file.getvalue()) for kind, file in files.items()}
-        space.read(replace(earlier, **uploads) if earlier and "checkins" not in uploads else Reading(**uploads))
+        space.read(
+            (earlier if earlier and "checkins" not in uploads else Reading(uploads.pop("checkins"))).changed(**uploads)
+        )
 
     with st.container(horizontal=True, vertical_alignment="center"):
         ready = "checkins" in files or bool(files and earlier)
         st.button("Read the files", type="primary", disabled=not ready, on_click=read)
         with st.popover("Where to get public data"):
             st.markdown(_PUBLIC_DATA)
-        st.caption("Files stay on this machine." + " Friends or venues alone join the data in use." * bool(earlier))
+        st.caption(
+            "Files stay on this machine." + (" Friends or venues alone join the data in use." if earlier else "")
+        )
 
 
 def offer_model_file(space: Workspace) -> None:
@@ -120,37 +112,37 @@ def offer_simulation(space: Workspace) -> None:
 
 def offer_options(space: Workspace, reading: Reading) -> None:
     """Every file's first rows and columns, and the reader's options. Changing them reads the files again."""
-    files = {kind: file for kind in _KINDS if (file := getattr(reading, kind))}
-    identity = hash((*files.values(), *reading.columns.items()))
+    files = {kind: file for kind in _FILES if (file := getattr(reading.options, kind, reading.checkins))}
+    columns = dict(reading.options.columns or {})
+    identity = hash((*files.values(), *columns.items()))
     previews = state.background(
         "Looking at the columns",
-        lambda job: {kind: preview(datasets.opened(file), reading.columns, kind, 5) for kind, file in files.items()},
+        lambda job: {kind: preview(file, reading.options.columns, kind, 5) for kind, file in files.items()},
         identity,
         of="data",
     )
     if previews is None:
         return
     with st.form(f"options {identity}", border=False):
-        columns = dict(reading.columns)
-        for tab, (kind, found) in zip(st.tabs([_KINDS[kind] for kind in previews]), previews.items(), strict=True):
+        for tab, (kind, found) in zip(
+            st.tabs([_FILES[kind]["label"] for kind in previews]), previews.items(), strict=True
+        ):
             with tab:
                 columns |= _choose_columns(kind, found, identity)
-        zones = sorted({"", reading.timezone or "", *_zone_names()})
-        zone_column, order_column, switches = st.columns(3, vertical_alignment="bottom")
-        at = zones.index(reading.timezone or "")
-        zone = zone_column.selectbox("Time zone", zones, at, lambda name: name or "Work it out") or None
-        at = list(_DATE_ORDERS.values()).index(reading.day_first)
-        day_first = _DATE_ORDERS[order_column.selectbox("Order of dates", list(_DATE_ORDERS), at)]
-        merge = switches.checkbox(
-            "Merge rapid repeats", reading.merge_repeats, help="Check-ins at one venue within 10 minutes count as one."
-        )
-        directed = "friends" in files and switches.checkbox(
-            "Friendships are one-way", bool(reading.directed), help="The friend can influence the person, not both."
-        )
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            names = [name for name, about in OPTIONS.items() if about["kind"] not in ("file", "roles")]
+            changes = {name: _control(name, getattr(reading.options, name)) for name in names}
         if st.form_submit_button("Read again", type="primary"):
-            changes: dict[str, Any] = {"timezone": zone, "day_first": day_first, "merge_repeats": merge}
-            space.read(replace(reading, columns=columns, directed=directed or None, **changes))
+            space.read(reading.changed(columns=columns, **changes))
             st.rerun()
+
+
+def _control(name: str, value: Any) -> Any:
+    kind, label, meaning = (OPTIONS[name][key] for key in ("kind", "label", "help"))
+    if kind == "switch":
+        return st.checkbox(label, bool(value), help=meaning) or None
+    choices = _DATE_ORDERS if kind == "order" else {"Work it out": None} | {zone: zone for zone in _zones(value)}
+    return choices[st.selectbox(label, list(choices), list(choices.values()).index(value), help=meaning, width=220)]
 
 
 def _choose_columns(kind: str, found: Preview, identity: int) -> dict[str, str]:
@@ -160,8 +152,8 @@ def _choose_columns(kind: str, found: Preview, identity: int) -> dict[str, str]:
         return {}
     st.dataframe(found.rows)
     options = ("", *found.columns)
-    chosen, cells = {}, st.columns(6) + st.columns(6) if len(ROLES[kind]) > 6 else st.columns(6)
-    for cell, role in zip(cells, ROLES[kind], strict=False):
+    chosen, cells = {}, st.columns(6) + st.columns(6) if len(HEADINGS[kind]) > 6 else st.columns(6)
+    for cell, role in zip(cells, HEADINGS[kind], strict=False):
         at = options.index(found.roles.get(role, ""))
         label, key = _ROLE_LABELS.get(role, role.capitalize()), f"column {kind} {role} {identity}"
         if column := cell.selectbox(label, options, at, lambda name: name or "None", key=key):
@@ -173,5 +165,5 @@ def _choose_columns(kind: str, found: Preview, identity: int) -> dict[str, str]:
 
 
 @cache
-def _zone_names() -> set[str]:
-    return zoneinfo.available_timezones()
+def _zones(given: str | None) -> list[str]:
+    return sorted({given or "UTC", *zoneinfo.available_timezones()})

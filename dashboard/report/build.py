@@ -72,7 +72,7 @@ def render(
         report(done / len(makers))
         body.append(make())
     if isinstance(evaluation, str):
-        evaluated, notes, cautions = [], [evaluation], [verdicts.SIMULATED] * data.simulated
+        evaluated, notes, cautions = [], [evaluation], [verdicts.SIMULATED] if data.simulated else []
     else:
         body += sections.trust(evaluation, model.name, len(data.categories) > 1)
         evaluated, notes = list(evaluation.settings), [*evaluation.notes, verdicts.REFITTED]

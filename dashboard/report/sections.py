@@ -22,7 +22,7 @@ from stp_core.analysis.sociality import pooled
 from stp_core.calendar import WEEK_HOURS
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
-from stp_core.reading.health import whole_set_notes
+from stp_core.reading.health.checks import whole_set_notes
 from stp_core.social.pairs import beside_placebo, lag_profile, strongest_first
 from stp_core.social.ties import FOLLOWS, TOGETHER, find_ties
 
@@ -50,7 +50,7 @@ def activity(data: stp.Checkins, by_hour: pd.DataFrame, scrubbed: Rename) -> Sec
     busiest = html.picture("The most visited venues", venues.popularity(top, height=340))
     parts = [html.row(week, busiest)]
     if len(placed(popular)):
-        which = f" (of the top {len(popular):,})" * (len(popular) < len(data.venues))
+        which = f" (of the top {len(popular):,})" if len(popular) < len(data.venues) else ""
         spread = html.picture(f"Central venues{which}, sized by visits", overview.activity_plot(popular, 340))
         parts = [week, html.row(spread, busiest)]
     return Section(html.section("When and where is it busy?", *parts), (findings.busiest_venue(top),))
@@ -63,7 +63,7 @@ def habit(data: stp.Checkins) -> Section:
     parts = [
         html.sentence(found),
         html.picture("Where people had been before", sociality.spread_over_people(regulars, has_friends, 360)),
-        html.note(caption + " The data has no friendships, so only habit is measured." * (not has_friends)),
+        html.note(caption + (" The data has no friendships, so only habit is measured." if not has_friends else "")),
     ]
     return Section(html.section("Do people follow friends or habit?", *parts), (found,))
 
@@ -80,7 +80,7 @@ def rhythm(model: stp.Model) -> Section:
                 drawn = gap_histogram(simulated_gaps(model)["gap_hours"].to_numpy(), _GAP_SPAN_HOURS, _GAP_BINS)
             except stp.InputError:
                 parts.append(html.note("The model's simulation grew without bound, so its gaps are not drawn."))
-        caption = "Gaps between a person's check-ins" + " in one category" * (len(model.data.categories) > 1)
+        caption = "Gaps between a person's check-ins" + (" in one category" if len(model.data.categories) > 1 else "")
         parts += [
             html.picture(caption, interevent.histogram(real, period_hours, True, drawn, MODEL_COLOURS[model.name])),
             html.note(interevent.caption(period_hours, drawn is not None)),
@@ -149,7 +149,7 @@ def settings(model: stp.Model, evaluated: list[str]) -> Section:
             if isinstance(value, float)
             else str(value)
         )
-        return text + " (tuned)" * (name in model.tuned)
+        return text + (" (tuned)" if name in model.tuned else "")
 
     rows = [
         ("Model", f"{model.name}. {RECIPES[model.name].summary}"),

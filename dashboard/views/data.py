@@ -52,7 +52,7 @@ def show_sources() -> None:
     if space.loading and space.loading.running:
         state.show_progress(space.loading, "Loading", "loading")
     elif space.loading and space.loading.state == "failed":
-        ui.problem(f"{loading.without_flags(space.loading.problem)} The data in use has not changed.")
+        ui.problem(f"{loading.worded(space.loading.problem)} The data in use has not changed.")
     else:
         state.show_ending(space.loading, "Loading")
 
@@ -89,7 +89,7 @@ def show_facts() -> None:
 def show_notes() -> None:
     st.subheader("What was assumed, mended or dropped")
     if data.notes:
-        ui.bullets(loading.without_flags(note, has_options=dataset.reading is not None) for note in data.notes)
+        ui.bullets(map(loading.worded if dataset.reading else str, data.notes))
     else:
         st.write("Nothing.")
     if len(data.dropped):

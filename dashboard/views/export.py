@@ -12,7 +12,7 @@ import streamlit as st
 
 from dashboard import analyses, state, ui
 from dashboard.commands import repeat_fit
-from dashboard.datasets import Upload, opened
+from dashboard.datasets import Upload
 from dashboard.jobs import Job
 from dashboard.panels.report import show_report
 from dashboard.words.text import counted
@@ -46,7 +46,7 @@ def model_file(model: Model) -> bytes:
 def predictions(job: Job, file: Upload | None) -> dict[str, pd.DataFrame]:
     """Answers beside their questions: those in the file, or else the most active people as the data ends."""
     if file:
-        queries = read_queries(opened(file), data.calendar)
+        queries = read_queries(file, data.calendar)  # type: ignore[arg-type]
     else:
         users = data.users[np.argsort(-data.user_counts, kind="stable")[:MOST_PEOPLE]]
         queries = pd.DataFrame({"user": users, "time": data.calendar.to_times(data.end_hours)[0]})

@@ -59,7 +59,7 @@ def simulate_gaps() -> pd.DataFrame | None:
 def show_gaps(hours: np.ndarray, category: int) -> None:
     ui.chart(picture(hours, category, BINS[span_hours]).update_layout(height=330 if has_categories else 430))
     marks = figures.caption(period_hours, simulated is not None)
-    outages = " Gaps that touch an outage are left out." * bool(data.outages)
+    outages = " Gaps that touch an outage are left out." if data.outages else ""
     ui.note(
         f"{counted(len(hours), 'gap')}, with a median of {duration(np.median(hours))}; "
         f"{percent((hours > span_hours).mean())} run off the right. {marks}{outages}"

@@ -81,7 +81,7 @@ def tell_where(user: str, hours: float, ranked: pd.DataFrame, category: str | No
         ui.answer("{} has already been to every such place.", person(user))
         return
     sentence = "If {} checks in " + ("on" if calendar.dated else "at") + f" {calendar.label(hours)}, the likeliest "
-    sentence += "new " * new_only + ("place in this category" if category else "place") + " is {} ({})."
+    sentence += ("new " if new_only else "") + ("place in this category" if category else "place") + " is {} ({})."
     ui.answer(sentence, person(user), venue_names(ranked.head(1))[0], percent(ranked["probability"].iloc[0]))
 
 
@@ -142,9 +142,9 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
     is_opening = st.session_state[state.kept("map hours", None)] is None and len(own) > 1
     ui.notes(
         maps.ground_note(data.venues, state.workspace().basemap) if has_map else no_map,
-        glossary.friends_note(model) * bool((reasons["kind"] == FRIENDS).any()),
-        "The model was trained on this period, so this is no fair test of it." * (hours <= data.end_hours),
-        "The page opens on a check-in that is easier than most." * is_opening,
+        glossary.friends_note(model) if (reasons["kind"] == FRIENDS).any() else "",
+        "The model was trained on this period, so this is no fair test of it." if hours <= data.end_hours else "",
+        "The page opens on a check-in that is easier than most." if is_opening else "",
     )
 
 
@@ -152,7 +152,7 @@ def show_when(user: str, hours: float, category: str | None) -> None:
     time, own = calendar.to_times(hours)[0], visits_of(user)
     own = own[own["category"] == category] if category else own
     wait = model.predict_time(user, time, category)
-    sentence = "After this moment, {} is {} likely to check in" + " in this category" * bool(category)
+    sentence = "After this moment, {} is {} likely to check in" + (" in this category" if category else "")
     sentence += " within a day. The typical wait is {}; 8 times in 10 it is from "
     sentence += f"{duration(wait['wait_q10'])} to {duration(wait['wait_q90'])}."
     if len(later := own["hours"][own["hours"] > hours]):
@@ -191,7 +191,7 @@ def show_day(user: str, hours: float) -> None:
         "Its probability": day["probability"].map(percent),
         "Really went to": venue_names(day),
         "Its place on the list": [
-            f"Below {RANKED}" if pd.isna(n) else ordinal(int(n)) + " ✓" * (n == 1) for n in day["rank"]
+            f"Below {RANKED}" if pd.isna(n) else ordinal(int(n)) + (" ✓" if n == 1 else "") for n in day["rank"]
         ],
     }
     st.dataframe(pd.DataFrame(table), hide_index=True)

@@ -69,14 +69,14 @@ def show_check() -> None:
     if check is not None:
         verdict = findings.forecast_verdict(check)
         with beside_picker:
-            tested = "Tested" + " on this simulated data" * data.simulated
+            tested = "Tested" + (" on this simulated data" if data.simulated else "")
             ui.note(f"{tested} against “the same hour in past weeks”. {verdict[0]}", *verdict[1:])
         ui.paragraph(*verdict)
         for column, (_, row) in zip(st.columns(2, gap="medium"), check.iterrows(), strict=True):
             with column:
                 ui.chart(figures.forecast_errors(row, MODEL_COLOURS[model.name]), key=f"errors by {row['period']}")
-    miss = " The typical miss is a root mean square." * (check is not None)
-    simulated = " This data is simulated, so the result is no evidence about real places." * data.simulated
+    miss = " The typical miss is a root mean square." if check is not None else ""
+    simulated = " This data is simulated, so the result is no evidence about real places." if data.simulated else ""
     ui.note(
         f"The model is refitted without the last {counted(7 * weeks, 'day')}, and forecasts them for the busiest "
         f"venues (up to {CHECKED_VENUES}). Its rival is the mean of the same hour in the {PAST_WEEKS} weeks before."

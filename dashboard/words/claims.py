@@ -77,7 +77,9 @@ def claims(tables: Tables) -> pd.DataFrame:
 def answer(tables: Tables) -> Sentence:
     holds = claims(tables)["Holds"]
     partly = int((holds == "Partly").sum())
-    template = "{} of its claims about simulated data hold when rerun" + f", and {partly} in part" * bool(partly) + "."
+    template = (
+        "{} of its claims about simulated data hold when rerun" + (f", and {partly} in part" if partly else "") + "."
+    )
     guesses = [by_size(tables, half)["mse_of_guessing"].iloc[-1] for half in ("when", "where")]
     if guesses[0] <= PUBLISHED["time_mse"] and guesses[1] <= PUBLISHED["alpha_mse"]:
         template += " The errors it published, though, are no better than guessing each parameter's mean."

@@ -36,9 +36,11 @@ CAUSES = {
 
 def friends_note(model: Model) -> str:
     without_list = model.settings.get("sources") in ("co-visitors", "all")
-    return "No friends list was used, so “Friends” are others who were there earlier." * without_list
+    return "No friends list was used, so “Friends” are others who were there earlier." if without_list else ""
 
 
 def little_data_note(model: Model) -> str:
     n = len(model.data)
-    return f"With only {counted(n, 'check-in')}, these figures are little more than guesses." * (n < _FEW_CHECKINS)
+    return (
+        f"With only {counted(n, 'check-in')}, these figures are little more than guesses." if n < _FEW_CHECKINS else ""
+    )

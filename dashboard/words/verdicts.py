@@ -92,12 +92,14 @@ def _against_baseline(ranked: pd.DataFrame, lead: str, score: Score) -> Sentence
     close, value = _overlap(ours, theirs), score.shown(theirs["value"])
     if theirs["value"] > ours["value"]:
         return (
-            "{}: {} reaches {}" + ", though the intervals overlap" * close + ".",
+            "{}: {} reaches {}" + (", though the intervals overlap" if close else "") + ".",
             "A simple baseline wins",
             rival,
             value,
         )
-    return f"The best simple baseline, {rival}, reaches {{}}" + ", and the intervals overlap" * close + ".", value
+    return f"The best simple baseline, {rival}, reaches {{}}" + (
+        ", and the intervals overlap" if close else ""
+    ) + ".", value
 
 
 def answer(table: pd.DataFrame, task: str, lead: str) -> Sentence:
@@ -121,7 +123,7 @@ def baseline_wins(table: pd.DataFrame, task: str, lead: str) -> list[str]:
             ours, theirs = ranked.loc[lead], ranked.loc[rival]
             shown = score.shown(theirs["value"]), score.shown(ours["value"])
             if (theirs["value"] < ours["value"]) == score.lower_is_better and shown[0] != shown[1]:
-                doubt = ", within the intervals" * _overlap(ours, theirs)
+                doubt = ", within the intervals" if _overlap(ours, theirs) else ""
                 lines.append(f"{score.label}: {rival} beats {lead}, {shown[0]} against {shown[1]}{doubt}.")
     main = LIKELIHOOD if task == "time" else FIRST_GUESS
     ranked = ranking(table, task, main)
@@ -137,7 +139,7 @@ def cautions(result: Evaluation, simulated: bool) -> list[str]:
     tables = (result.venue_predictions, result.time_predictions)
     n_tested = max((rows.groupby(["model", "task"]).size().max() for rows in tables if len(rows)), default=0)
     few = f"Only {counted(n_tested, 'check-in')} could be tested, so the scores are mostly luck."
-    return [SIMULATED] * simulated + [few] * bool(n_tested < _FEWEST_TO_JUDGE)
+    return ([SIMULATED] if simulated else []) + ([few] if n_tested < _FEWEST_TO_JUDGE else [])
 
 
 def descriptions(names: Iterable[str]) -> pd.DataFrame:

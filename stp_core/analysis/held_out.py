@@ -5,12 +5,12 @@ import pandas as pd
 
 from stp_core.analysis.sociality import own_visit_ages
 from stp_core.checkins import subset
-from stp_core.engine.compiled import group_by, positions_within
-from stp_core.engine.cues import Whose
-from stp_core.engine.em import Problem, Scores
-from stp_core.engine.history import UNKNOWN
-from stp_core.engine.machine import usable_cores
-from stp_core.engine.pools import THREADS, Runtime
+from stp_core.engine.em.loop import Problem, Scores
+from stp_core.engine.runtime.compiled import group_by, positions_within
+from stp_core.engine.runtime.machine import usable_cores
+from stp_core.engine.runtime.pools import THREADS, Runtime
+from stp_core.engine.terms.cues import Whose
+from stp_core.engine.terms.history import UNKNOWN
 from stp_core.models.predictor import Predictor
 
 # Ranking costs check-ins times venues. Beyond this, a random sample of the test check-ins is ranked.

@@ -8,8 +8,8 @@ import pandas as pd
 
 from stp_core.arguments import Length, as_list, in_hours
 from stp_core.checkins import Checkins
-from stp_core.engine.compiled import group_by, kernel
-from stp_core.engine.links import Links
+from stp_core.engine.runtime.compiled import group_by, kernel
+from stp_core.engine.terms.links import Links
 from stp_core.errors import InputError
 from stp_core.reading import Data, as_checkins
 

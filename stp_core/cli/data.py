@@ -4,13 +4,16 @@ import functools
 import json
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import Parameter, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import stp_core as stp
 from stp_core.errors import InputError
+from stp_core.options import OPTIONS, ReadingOptions
 from stp_core.writing import Outputs, protecting, write
 
 if TYPE_CHECKING:
@@ -28,43 +31,21 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
-def columns_by_role(pairs: list[str] | None) -> dict[str, str]:
+def reading_options(given: dict[str, Any]) -> ReadingOptions:
+    """From a command's arguments."""
     columns = {}
-    for pair in pairs or []:
+    for pair in given["columns"] or []:
         role, equals, name = pair.partition("=")
         if not equals:
             raise InputError(f"Cannot read --column {pair}. Write it as ROLE=NAME, such as user=pessoa.")
         columns[role.strip().lower()] = name
-    return columns
+    return replace(ReadingOptions(columns=columns), **{name: given[name] for name in OPTIONS if name != "columns"})
 
 
-def _load(
-    source: Path,
-    *,
-    friends: Annotated[Path | None, typer.Option(metavar="FILE", help="Pairs of users who are friends.")] = None,
-    venues: Annotated[Path | None, typer.Option(metavar="FILE", help="Venue names, categories, coordinates.")] = None,
-    directed: Annotated[bool, typer.Option("--directed", help="The friend influences the user, not both.")] = False,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as America/New_York.")] = None,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="ROLE=NAME", help="Which column is which, such as user=pessoa.")
-    ] = None,
-    day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2015.")] = None,
-    merge_repeats: Annotated[
-        bool, typer.Option("--merge-repeats", help="Count rapid repeats at a venue as one check-in.")
-    ] = False,
-) -> "Checkins":
-    from stp_core.reading import read_checkins
-
-    return read_checkins(
-        source,
-        friends=friends,
-        venues=venues,
-        timezone=timezone,
-        columns=columns_by_role(column),
-        directed=directed or None,
-        day_first=day_first,
-        merge_repeats=merge_repeats,
-    )
+def _flag(name: str, about: dict[str, Any]) -> Parameter:
+    option = typer.Option(about["flag"], metavar=about["metavar"] or None, help=about["help"])
+    kind = {"file": Path, "roles": list[str], "switch": bool, "order": bool}.get(about["kind"], str)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option])
 
 
 def takes_data(command: Command | None = None, *, notes: bool = True) -> Any:
@@ -81,18 +62,18 @@ def takes_data(command: Command | None = None, *, notes: bool = True) -> Any:
     declare = typer.Argument if key == "data" else typer.Option
     help_text = _DATA_HELP if key == "data" else "Check-ins to predict from, in place of the training data."
     own[key] = own[key].replace(annotation=Annotated[Path | None, declare(metavar="DATA", help=help_text)])
-    _, *options = signature(_load).parameters.values()
+    options = [_flag(name, about) for name, about in OPTIONS.items()]
 
     @functools.wraps(command)
     def with_data(**arguments: Any) -> None:
         reading = {option.name: arguments.pop(option.name) for option in options}
         if arguments[key] is not None:
-            arguments[key] = _load(arguments[key], **reading)
+            arguments[key] = stp.read_checkins(arguments[key], **vars(reading_options(reading)))
             for note in arguments[key].notes if notes else ():
                 typer.echo(f"Note: {printable(note)}", err=True)
-        elif given := [option.name for option in options if reading[option.name] not in (option.default, [])]:
+        elif given := [OPTIONS[name]["flag"] for name, value in reading.items() if value not in (None, [])]:
             wanted = "DATA" if key == "data" else "--history"
-            raise InputError(f"--{given[0].replace('_', '-')} says how to read {wanted}. Give {wanted} too.")
+            raise InputError(f"{given[0]} says how to read {wanted}. Give {wanted} too.")
         read = [arguments[name] for name in _INPUTS if isinstance(arguments.get(name), Path)]
         with protecting([*read, *(arguments[key].files if arguments[key] is not None else ())]):
             command(**arguments)

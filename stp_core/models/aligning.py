@@ -7,7 +7,7 @@ import pandas as pd
 
 from stp_core.calendar import hours_since_1970, localize
 from stp_core.checkins import Checkins, subset
-from stp_core.engine.links import Links, with_more_friends
+from stp_core.engine.terms.links import Links, with_more_friends
 from stp_core.errors import InputError, warn
 
 

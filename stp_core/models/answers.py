@@ -10,12 +10,12 @@ import pandas as pd
 from stp_core.arguments import Length, as_length, as_list, check_count, check_switch, position_of, positions_of
 from stp_core.calendar import Calendar
 from stp_core.checkins import DATES_ALONE, Checkins
-from stp_core.engine.history import UNKNOWN
+from stp_core.engine.terms.history import UNKNOWN
 from stp_core.errors import InputError, warn
 from stp_core.models.causes import FRIENDS
 from stp_core.models.predictor import Predictor
+from stp_core.reading.formats.sources import Source
 from stp_core.reading.queries import read_queries
-from stp_core.reading.sources import Source
 
 _FRIENDS_NAMED = 3
 

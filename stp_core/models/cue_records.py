@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 from math import inf
 from typing import Any
 
-from stp_core.engine.cues import Factor, Half, Match, TimeCue, VenueCue, When, Where, Whose, factors_of
-from stp_core.engine.shapes import Bumps, Fade, Steady
+from stp_core.engine.terms.cues import Factor, Half, Match, TimeCue, VenueCue, When, Where, Whose, factors_of
+from stp_core.engine.terms.shapes import Bumps, Fade, Steady
 from stp_core.models.causes import of_a_friends_visit
 
 _SHAPES: dict[str, Any] = {"steady": Steady, "fade": Fade, "bumps": Bumps}

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from stp_core.arguments import check_choice
-from stp_core.engine.pools import Runtime
+from stp_core.engine.runtime.pools import Runtime
 from stp_core.models import influence
 from stp_core.models.cue_records import describe_half
 from stp_core.models.fitted import Fitted

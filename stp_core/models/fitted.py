@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from stp_core.checkins import DATES_ALONE, Checkins
-from stp_core.engine.design import Task
-from stp_core.engine.em import FitReport, Problem
-from stp_core.engine.history import History
-from stp_core.engine.pools import Pool, Runtime
-from stp_core.engine.weights import Weights
+from stp_core.engine.em.design import Task
+from stp_core.engine.em.loop import FitReport, Problem
+from stp_core.engine.runtime.pools import Pool, Runtime
+from stp_core.engine.terms.history import History
+from stp_core.engine.terms.weights import Weights
 from stp_core.errors import InputError, collecting_warnings, warn
 from stp_core.models.aligning import aligned, links_with_newcomers
 from stp_core.models.parameters import Parameters

@@ -11,13 +11,13 @@ import numpy as np
 
 from stp_core.arguments import check_choice, in_hours
 from stp_core.checkins import Checkins
-from stp_core.engine.clock import Rhythm
-from stp_core.engine.cues import Half, VenueCue, Whose
-from stp_core.engine.design import Task
-from stp_core.engine.em import Problem
-from stp_core.engine.history import History
-from stp_core.engine.links import Links, choose_links
-from stp_core.engine.pools import Pool, Runtime
+from stp_core.engine.em.design import Task
+from stp_core.engine.em.loop import Problem
+from stp_core.engine.runtime.pools import Pool, Runtime
+from stp_core.engine.terms.cues import Half, VenueCue, Whose
+from stp_core.engine.terms.history import History
+from stp_core.engine.terms.links import Links, choose_links
+from stp_core.engine.when.clock import Rhythm
 from stp_core.errors import InputError, warn
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model, ModelLike, as_fitted

@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from stp_core.arguments import position_of
-from stp_core.engine.cues import Cue, TimeCue, Whose
-from stp_core.engine.history import last_checkins
-from stp_core.engine.pools import Runtime
-from stp_core.engine.shapes import whole_effect_hours
+from stp_core.engine.runtime.pools import Runtime
+from stp_core.engine.terms.cues import Cue, TimeCue, Whose
+from stp_core.engine.terms.history import last_checkins
+from stp_core.engine.terms.shapes import whole_effect_hours
 from stp_core.models.fitted import Fitted
 from stp_core.models.parameters import Part
 from stp_core.models.predictor import Predictor

@@ -9,8 +9,8 @@ import pandas as pd
 
 from stp_core.arguments import Length
 from stp_core.checkins import Checkins
-from stp_core.engine.em import FitReport
-from stp_core.engine.pools import Runtime
+from stp_core.engine.em.loop import FitReport
+from stp_core.engine.runtime.pools import Runtime
 from stp_core.errors import InputError
 from stp_core.models import answers, influence, storage, tables
 from stp_core.models.answers import Queries, one_query

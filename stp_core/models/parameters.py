@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Generic, Self, TypeVar
 
-from stp_core.engine.clock import Rhythm
-from stp_core.engine.cues import When, Where
-from stp_core.engine.em import FitReport
-from stp_core.engine.links import Links
-from stp_core.engine.weights import Weights
+from stp_core.engine.em.loop import FitReport
+from stp_core.engine.terms.cues import When, Where
+from stp_core.engine.terms.links import Links
+from stp_core.engine.terms.weights import Weights
+from stp_core.engine.when.clock import Rhythm
 
 HalfT = TypeVar("HalfT", Where, When)
 

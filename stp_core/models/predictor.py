@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from stp_core.checkins import Checkins
-from stp_core.engine.cues import Half, When, Where, Whose
-from stp_core.engine.design import Task
-from stp_core.engine.history import UNKNOWN, History
-from stp_core.engine.links import Links
-from stp_core.engine.rates import Rates, Timelines
-from stp_core.engine.urns import Urns, gap_levels
+from stp_core.engine.em.design import Task
+from stp_core.engine.terms.cues import Half, When, Where, Whose
+from stp_core.engine.terms.history import UNKNOWN, History
+from stp_core.engine.terms.links import Links
+from stp_core.engine.when.rates import Rates, Timelines
+from stp_core.engine.where.urns import Urns, gap_levels
 from stp_core.errors import InputError
 from stp_core.models.parameters import Parameters, Part
 

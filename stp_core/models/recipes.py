@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from stp_core.engine.cues import Factor, TimeCue, VenueCue, When, Where, Whose
-from stp_core.engine.shapes import Bumps, Fade, Steady
+from stp_core.engine.terms.cues import Factor, TimeCue, VenueCue, When, Where, Whose
+from stp_core.engine.terms.shapes import Bumps, Fade, Steady
 from stp_core.models import causes, routine
 from stp_core.models.settings import Settings
 

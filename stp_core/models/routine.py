@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from stp_core.engine.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
-from stp_core.engine.shapes import Bumps, Fade, Steady
+from stp_core.engine.terms.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
+from stp_core.engine.terms.shapes import Bumps, Fade, Steady
 from stp_core.models.causes import (
     BASE_RATE,
     CHANCE,

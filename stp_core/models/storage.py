@@ -15,11 +15,11 @@ import pandas as pd
 from stp_core import limits
 from stp_core.calendar import Calendar
 from stp_core.checkins import VENUE_COLUMNS, Checkins
-from stp_core.engine.clock import Rhythm
-from stp_core.engine.cues import Half, factors_of
-from stp_core.engine.em import FitReport
-from stp_core.engine.links import Links
-from stp_core.engine.weights import Weights, table_shape
+from stp_core.engine.em.loop import FitReport
+from stp_core.engine.terms.cues import Half, factors_of
+from stp_core.engine.terms.links import Links
+from stp_core.engine.terms.weights import Weights, table_shape
+from stp_core.engine.when.clock import Rhythm
 from stp_core.errors import InputError
 from stp_core.models.cue_records import describe_half, restore_half
 from stp_core.models.fitted import Fitted
@@ -85,6 +85,8 @@ def read(source: str | os.PathLike[str] | IO[bytes]) -> Fitted:
     elif not hasattr(source, "read"):
         raise InputError(f"Cannot load a model from a {type(source).__name__}. Give a path or an open binary file.")
     name = Path(str(getattr(source, "name", "The file"))).name
+    if not isinstance(source, Path) and not source.seekable():
+        source = io.BytesIO(source.read())
     with limits.open_zip(source, name) as archive, limits.damage_reported(name, "an STP model file"):
         manifest = limits.read_json(limits.read_member(archive, "manifest.json", name), name)
         _require(manifest["format"] == FORMAT)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stp_core.checkins import Checkins
-from stp_core.engine.cues import Factor, Where, Whose, factors_of
-from stp_core.engine.links import Links
+from stp_core.engine.terms.cues import Factor, Where, Whose, factors_of
+from stp_core.engine.terms.links import Links
 from stp_core.models.fitted import Fitted
 from stp_core.models.parameters import Part
 

@@ -7,9 +7,9 @@ from typing import Literal
 import pandas as pd
 
 from stp_core.errors import InputError
-from stp_core.reading.columns import chosen_columns, find_roles
-from stp_core.reading.sources import File, Source, open_source, read_table
-from stp_core.reading.table import as_text
+from stp_core.reading.cells.table import as_text
+from stp_core.reading.columns.roles import chosen_columns, find_roles
+from stp_core.reading.formats.sources import File, Source, open_source, read_table
 
 
 @dataclass(frozen=True)

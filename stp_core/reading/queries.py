@@ -5,11 +5,11 @@ import pandas as pd
 
 from stp_core.calendar import Calendar
 from stp_core.errors import InputError
-from stp_core.reading.layouts import plain
-from stp_core.reading.sources import Source, open_source, read_table
-from stp_core.reading.table import quote
-from stp_core.reading.times import as_duration, read_times
-from stp_core.reading.values import read_labels, read_numbers
+from stp_core.reading.cells.table import quote
+from stp_core.reading.cells.values import read_labels, read_numbers
+from stp_core.reading.columns.layouts import plain
+from stp_core.reading.formats.sources import Source, open_source, read_table
+from stp_core.reading.times.parsing import as_duration, read_times
 
 _HEADINGS = {"user": "user", "userid": "user", "time": "time", "hours": "time", "after": "time", "category": "category"}
 

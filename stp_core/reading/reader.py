@@ -1,42 +1,53 @@
 """The steps of reading, in order."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from functools import wraps
+from inspect import signature
+from typing import Any, Concatenate, ParamSpec, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from stp_core.arguments import check_switch
 from stp_core.checkins import VENUE_COLUMNS, Checkins, subset
 from stp_core.errors import InputError, warn
-from stp_core.reading import health
-from stp_core.reading.columns import chosen_columns, settle_roles
-from stp_core.reading.documents import from_frame
+from stp_core.options import ReadingOptions
+from stp_core.reading.cells.table import count
+from stp_core.reading.columns.roles import chosen_columns, settle_roles
 from stp_core.reading.folder import Manifest, read_manifest
-from stp_core.reading.matlab import read_matlab
-from stp_core.reading.outages import find_outages
+from stp_core.reading.formats.documents import from_frame
+from stp_core.reading.formats.matlab import read_matlab
+from stp_core.reading.formats.sources import File, Opened, Source, open_source, read_table
+from stp_core.reading.health import checks
+from stp_core.reading.health.outages import find_outages
+from stp_core.reading.places.venues import describe_venues
 from stp_core.reading.rows import parse_rows, place_rows, refuse_if_empty, without_repeats
 from stp_core.reading.side_files import add_venues, read_friends
-from stp_core.reading.sources import File, Opened, Source, open_source, read_table
-from stp_core.reading.table import count
-from stp_core.reading.venues import describe_venues
-from stp_core.reading.zones import zone_name
+from stp_core.reading.times.zones import zone_name
 
 Data: TypeAlias = Checkins | Source
+Arguments = ParamSpec("Arguments")
 
 
-def read_checkins(
-    source: Source,
-    friends: Source | None = None,
-    venues: Source | None = None,
-    timezone: str | None = None,
-    columns: Mapping[str, object] | None = None,
-    directed: bool | None = None,
-    day_first: bool | None = None,
-    merge_repeats: bool = False,
-) -> Checkins:
+def _takes_options(
+    options: Callable[Arguments, ReadingOptions],
+) -> Callable[[Callable[[Source, ReadingOptions], Checkins]], Callable[Concatenate[Source, Arguments], Checkins]]:
+    """Spell the options out as a function's arguments."""
+
+    def spelled_out(function: Any) -> Any:
+        public: Any = wraps(function)(lambda source, *args, **named: function(source, options(*args, **named)))
+        own = signature(function)
+        public.__signature__ = own.replace(
+            parameters=[own.parameters["source"], *signature(options).parameters.values()]
+        )
+        return public
+
+    return spelled_out
+
+
+@_takes_options(ReadingOptions)
+def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
     """Read check-ins. What was assumed, mended or dropped is in the result's `notes` and `dropped`.
 
     Parameters
@@ -59,37 +70,31 @@ def read_checkins(
     Raises
     ------
     InputError
-        With the cause and the remedy. It is a `ChoiceNeededError` where `columns` or `day_first` would settle it.
+        With the cause and the remedy.
     """
-    if not isinstance(columns, Mapping | None):
-        raise InputError(f"columns is {columns!r}. Give each role its column, as in {{'user': 'pessoa'}}.")
-    for name, switch in {"directed": directed, "day_first": day_first, "merge_repeats": merge_repeats}.items():
-        check_switch(name, switch or False)
-    zone = zone_name(timezone) if timezone else None
+    zone, columns = zone_name(options.timezone) if options.timezone else None, options.columns
     opened = open_source(source)
-    for kind, side_file in {"friends": friends, "venues": venues}.items():
+    for kind, side_file in {"friends": options.friends, "venues": options.venues}.items():
         if side_file is not None:
             beside = open_source(side_file)
             setattr(opened, kind, beside.main)
             opened.paths += beside.paths
     if isinstance(opened.main, File) and opened.main.is_matlab:
-        data = _from_matlab(opened.main, opened.venues, columns, merge_repeats)
+        data = _from_matlab(opened.main, opened.venues, columns, options.merge_repeats)
     else:
-        data = _from_table(opened, zone, columns, day_first, merge_repeats)
+        data = _from_table(opened, zone, options)
 
     notes = list(data.notes)
     if zone and not data.calendar.dated:
         notes.append(f"The time zone {zone} was not used, because the data has no calendar.")
-    if directed is not None:
-        data = replace(data, directed=bool(directed))
-    elif friends is not None:
-        data = replace(data, directed=False)
+    if options.directed is not None or options.friends is not None:
+        data = replace(data, directed=bool(options.directed))
     if opened.friends is not None:
         pairs = read_friends(opened.friends, data.users, data.directed, columns, notes)
         data = replace(data, friends=pairs)
     if not data.simulated:
         data = replace(data, outages=find_outages(data.hours))
-    return replace(data, notes=(*notes, *health.whole_set_notes(data)), files=opened.paths)
+    return replace(data, notes=(*notes, *checks.whole_set_notes(data)), files=opened.paths)
 
 
 def as_checkins(data: Data, name: str = "data") -> Checkins:
@@ -105,22 +110,20 @@ def as_checkins(data: Data, name: str = "data") -> Checkins:
     return read
 
 
-def _from_table(
-    opened: Opened, zone: str | None, columns: Mapping[str, object] | None, day_first: bool | None, merge: bool
-) -> Checkins:
+def _from_table(opened: Opened, zone: str | None, options: ReadingOptions) -> Checkins:
     # What we wrote ourselves was cleaned then, and must come back row for row.
     trusted = opened.manifest is not None
     manifest = read_manifest(opened.manifest) if opened.manifest else Manifest()
-    chosen = chosen_columns(columns, "checkins")
+    chosen = chosen_columns(options.columns, "checkins")
     table = read_table(opened.main, chosen.values())
     refuse_if_empty(table)
     roles = settle_roles(table, "checkins", chosen)
-    rows = parse_rows(table, roles, day_first, trusted)
+    rows = parse_rows(table, roles, options.day_first, trusted)
     venues = describe_venues(table, roles.columns, rows.kept, rows.venue, rows.labels, rows.points)
     if opened.venues is not None:
-        venues = add_venues(venues, opened.venues, columns, table.notes)
+        venues = add_venues(venues, opened.venues, options.columns, table.notes)
     placed = place_rows(table, rows, roles.columns, venues, zone, manifest.timezone)
-    checkins = without_repeats(table, rows, placed, merge, trusted)
+    checkins = without_repeats(table, rows, placed, options.merge_repeats, trusted)
     notes, dropped = (*table.dropped_notes(), *table.notes), table.dropped_rows()
     del table, rows  # A large file's text is most of the memory in use.
 
@@ -148,8 +151,8 @@ def _from_matlab(
     notes = list(data.notes)
     if venues is not None:
         data = replace(data, venues=add_venues(data.venues, venues, columns, notes).fillna(VENUE_COLUMNS))
-    rapid = health.rapid_repeats(data.hours, data.user, data.venue)
+    rapid = checks.rapid_repeats(data.hours, data.user, data.venue)
     table = from_frame(data.to_frame(), file.name)
-    health.report_rapid_repeats(table, np.flatnonzero(rapid), merge)
+    checks.report_rapid_repeats(table, np.flatnonzero(rapid), merge)
     notes += table.dropped_notes() + table.notes
     return subset(data, ~rapid if merge else slice(None), notes=tuple(notes), dropped=table.dropped_rows())

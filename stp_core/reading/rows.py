@@ -10,14 +10,14 @@ import pandas as pd
 from stp_core.calendar import Calendar
 from stp_core.checkins import time_order
 from stp_core.errors import InputError
-from stp_core.reading import health
-from stp_core.reading.columns import Roles
-from stp_core.reading.layouts import plain
-from stp_core.reading.table import Table
-from stp_core.reading.times import MICROSECONDS_PER_DAY, Times, read_times
-from stp_core.reading.values import ROUNDED_ID, read_labels, read_numbers, rows_matching
-from stp_core.reading.venues import read_coordinates, venues_from_points
-from stp_core.reading.zones import Placed, place_times, read_zone_column, zones_at
+from stp_core.reading.cells.table import Table
+from stp_core.reading.cells.values import ROUNDED_ID, read_labels, read_numbers, rows_matching
+from stp_core.reading.columns.layouts import plain
+from stp_core.reading.columns.roles import Roles
+from stp_core.reading.health import checks
+from stp_core.reading.places.venues import read_coordinates, venues_from_points
+from stp_core.reading.times.parsing import MICROSECONDS_PER_DAY, Times, read_times
+from stp_core.reading.times.zones import Placed, place_times, read_zone_column, zones_at
 
 _ONLY_USER = "me"
 _PLACEHOLDER = r"NULL|null|NaN|nan|None|NA|N/A|n/a|#N/A|\\N|0{32}"
@@ -70,14 +70,16 @@ def parse_rows(table: Table, roles: Roles, day_first: bool | None, trusted: bool
     for reason, faulty in faults.items():
         table.drop(reason, np.flatnonzero(readable & faulty))
         readable &= ~faulty
-    table.refuse_if_unreadable(readable.sum(), "Mend those rows, or choose other columns with --column ROLE=NAME.")
+    table.refuse_if_unreadable(
+        readable.sum(), "Mend those rows, or choose other columns with --column ROLE=NAME.", "columns"
+    )
     kept = np.flatnonzero(readable)
     placeholders = readable & (rows_matching(user, _PLACEHOLDER) | rows_matching(venue, _PLACEHOLDER))
     table.note(
         "Kept an id that may stand for a missing one", np.flatnonzero(placeholders), "Empty such cells to drop them."
     )
     if isinstance(when, Times) and not trusted:
-        stray = health.stray_dates(when.values[kept])
+        stray = checks.stray_dates(when.values[kept])
         if stray.any():
             year = when.values[kept[stray][0]].astype("datetime64[Y]")
             table.drop(f"dated years from all the rest ({year})", kept[stray])
@@ -125,14 +127,14 @@ def without_repeats(table: Table, rows: Rows, placed: Placed, merge: bool, trust
     offsets = placed.offset_hours.astype(np.float32)[order]
     checkins = pd.DataFrame({"user": user, "hours": hours, "venue": venue, "offset_hours": offsets}, copy=False)
 
-    left_out = health.exact_repeats(hours, user.codes, venue.codes) & (not trusted)
+    left_out = checks.exact_repeats(hours, user.codes, venue.codes) & (not trusted)
     if left_out.any():
         # Equal times at a clock change may be an hour apart, so neither repeats the other.
         unclear = placed.at_clock_change[order]
         left_out &= ~unclear & ~np.roll(unclear, 1)
         table.drop("repeating another's user, time and venue", positions[left_out])
-    rapid = health.rapid_repeats(hours, user.codes, venue.codes) & ~left_out
-    health.report_rapid_repeats(table, positions[rapid], merge)
+    rapid = checks.rapid_repeats(hours, user.codes, venue.codes) & ~left_out
+    checks.report_rapid_repeats(table, positions[rapid], merge)
     left_out |= rapid & merge
     return checkins[~left_out] if left_out.any() else checkins
 

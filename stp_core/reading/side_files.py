@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from stp_core.errors import InputError
-from stp_core.reading.columns import chosen_columns, settle_roles
-from stp_core.reading.layouts import is_known_heading, plain
-from stp_core.reading.sources import File, read_table
-from stp_core.reading.table import Table, count, quote
-from stp_core.reading.values import read_labels
-from stp_core.reading.venues import describe_venues, read_coordinates
+from stp_core.reading.cells.table import Table, count, quote
+from stp_core.reading.cells.values import read_labels
+from stp_core.reading.columns.layouts import is_known_heading, plain
+from stp_core.reading.columns.roles import chosen_columns, settle_roles
+from stp_core.reading.formats.sources import File, read_table
+from stp_core.reading.places.venues import describe_venues, read_coordinates
 
 
 def add_venues(
@@ -34,7 +34,9 @@ def add_venues(
     if len(unlisted) == len(known):
         raise InputError(
             f"{table.name} lists none of the check-ins' venues: it has ids such as {quote(listed.index[0])}, and they "
-            f"have {quote(known.index[0])}. Check the file, or choose its id with --column venues.venue=NAME."
+            f"have {quote(known.index[0])}.",
+            "Check the file, or choose its id with --column venues.venue=NAME.",
+            "venues.venue",
         )
     if len(unlisted):
         table.notes.append(f"{table.name} does not list {count(len(unlisted), 'venue')}, such as {quote(unlisted[0])}.")

@@ -37,15 +37,15 @@ def describe(data: Checkins) -> str:
     """The text that ``stp inspect`` prints."""
     about, label = summarize(data), data.calendar.label
     facts = {
-        "Check-ins": f"{about['checkins']:,}" + " (simulated)" * data.simulated,
+        "Check-ins": f"{about['checkins']:,}" + (" (simulated)" if data.simulated else ""),
         "Users": f"{about['users']:,}",
         "Venues": f"{about['venues']:,} ({about['venues_with_coordinates']:,} with coordinates)",
         "Categories": f"{about['categories']:,}",
-        "Friendships": f"{about['friendships']:,}" + " (directed)" * data.directed,
+        "Friendships": f"{about['friendships']:,}" + (" (directed)" if data.directed else ""),
         "Period": f"{label(data.hours[0])} to {label(data.hours[-1])}",
         "Time zone": about["timezone"] or "not known",
         "Outages": f"{len(data.outages):,}",
-        "Dropped rows": f"{about['dropped']:,}" + " (--dropped FILE writes them out)" * bool(about["dropped"]),
+        "Dropped rows": f"{about['dropped']:,}" + (" (--dropped FILE writes them out)" if about["dropped"] else ""),
     }
     lines = [f"{name:<14}{fact}" for name, fact in facts.items()]
-    return "\n".join(lines + ["", "Notes"] * bool(data.notes) + [f"- {note}" for note in data.notes])
+    return "\n".join(lines + (["", "Notes"] if data.notes else []) + [f"- {note}" for note in data.notes])

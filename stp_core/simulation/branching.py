@@ -7,12 +7,13 @@ depend on its own seed alone, so two futures that differ in a few check-ins shar
 """
 
 from heapq import heappop, heappush
-from math import cos, floor, log, pi, sqrt
+from math import cos, log, pi, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import allocating_kernel, inline, mix, record, uniform
+from stp_core.engine.runtime.compiled import allocating_kernel, inline, mix, record, uniform
+from stp_core.engine.when.clock import local_hours_at, ticks_at
 
 STEADY, FADE, BUMPS = range(3)
 _ALWAYS, _FROM_HISTORY = -2, -1  # in place of the parent that has to be its user's latest check-in still
@@ -33,24 +34,9 @@ class Rules(NamedTuple):
     category: np.ndarray  # −1 for the parent's
     running_weight: np.ndarray
     offset_hours: np.ndarray
-    ticks_by_hour: np.ndarray
+    dial: np.ndarray
     start_hours: float
     end_hours: float
-
-
-@inline
-def _ticks(by_hour: np.ndarray, local_hours: float) -> float:
-    whole = floor(local_hours)
-    hour = whole % 24
-    return whole - hour + by_hour[hour] + (local_hours - whole) * (by_hour[hour + 1] - by_hour[hour])
-
-
-@inline
-def _local_hours(by_hour: np.ndarray, ticks: float) -> float:
-    within, hour = ticks % 24, 0
-    while hour < 23 and by_hour[hour + 1] <= within:
-        hour += 1
-    return ticks - within + hour + (within - by_hour[hour]) / (by_hour[hour + 1] - by_hour[hour])
 
 
 @inline
@@ -67,8 +53,8 @@ def _lag(cue: Any, area: float, seed: int) -> float:
 
 @allocating_kernel
 def _spawn(rules: Rules, parent: Any, now_hours: float, number: int, seed: int, heap: Any, room: int) -> None:
-    by_hour, offset = rules.ticks_by_hour, rules.offset_hours[parent.user]
-    now_ticks = _ticks(by_hour, now_hours + offset)
+    dial, offset = rules.dial, rules.offset_hours[parent.user]
+    now_ticks = ticks_at(dial, now_hours + offset)
     for k in range(len(rules.cues)):
         cue = rules.cues[k]
         if (cue.kind == STEADY) != parent.is_stand_in or (cue.latest_only and not parent.is_latest):
@@ -77,9 +63,7 @@ def _spawn(rules: Rules, parent: Any, now_hours: float, number: int, seed: int, 
         if age > cue.reach:
             continue
         if cue.kind == STEADY:
-            area = (
-                _ticks(by_hour, rules.end_hours + offset) - now_ticks if cue.on_clock else rules.end_hours - now_hours
-            )
+            area = ticks_at(dial, rules.end_hours + offset) - now_ticks if cue.on_clock else rules.end_hours - now_hours
         row = k * len(rules.offset_hours) + parent.user
         kind, stop, child = rules.ptr[row], rules.ptr[row + 1], np.int64(mix(seed, k))
         # A Poisson process along the running weights gives the number of children and each one's kind at once.
@@ -92,7 +76,7 @@ def _spawn(rules: Rules, parent: Any, now_hours: float, number: int, seed: int, 
             while rules.running_weight[kind + 1] <= position:
                 kind += 1
             lag = _lag(cue, area, child) - age
-            hours = _local_hours(by_hour, now_ticks + lag) - offset if cue.on_clock else now_hours + lag
+            hours = local_hours_at(dial, now_ticks + lag) - offset if cue.on_clock else now_hours + lag
             if lag > 0 and hours < rules.end_hours:
                 category = rules.category[kind] if rules.category[kind] >= 0 else parent.category
                 needs = number if cue.latest_only else _ALWAYS

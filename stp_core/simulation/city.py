@@ -14,11 +14,11 @@ import pandas as pd
 from stp_core.arguments import check_count
 from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar
 from stp_core.checkins import KM_PER_DEGREE
-from stp_core.engine.clock import Rhythm
-from stp_core.engine.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
-from stp_core.engine.links import Links
-from stp_core.engine.shapes import Bumps, Fade, Steady, whole_effect_hours
-from stp_core.engine.weights import Weights
+from stp_core.engine.terms.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
+from stp_core.engine.terms.links import Links
+from stp_core.engine.terms.shapes import Bumps, Fade, Steady, whole_effect_hours
+from stp_core.engine.terms.weights import Weights
+from stp_core.engine.when.clock import Rhythm
 from stp_core.models import causes
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stp_core.arguments import Length, as_length, check_count, position_of
 from stp_core.checkins import DATES_ALONE, Checkins, subset
-from stp_core.engine.pools import THREADS
+from stp_core.engine.runtime.pools import THREADS
 from stp_core.errors import InputError, warn
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import ModelLike, as_fitted

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from stp_core.arguments import Length, position_of, positions_of
-from stp_core.engine.cues import Whose
+from stp_core.engine.terms.cues import Whose
 from stp_core.models.fitted import Fitted
 from stp_core.progress import OnStep, reporter
 from stp_core.reading import Data

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stp_core.engine.history import History
+from stp_core.engine.terms.history import History
 from stp_core.errors import warn
 
 PACE_HOURS = 14 * 24

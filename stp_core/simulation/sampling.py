@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stp_core.engine.compiled import pointers
-from stp_core.engine.cues import TimeCue, Whose
-from stp_core.engine.history import UNKNOWN, last_checkins
-from stp_core.engine.rates import Timelines
-from stp_core.engine.shapes import Bumps, Fade
+from stp_core.engine.runtime.compiled import pointers
+from stp_core.engine.terms.cues import TimeCue, Whose
+from stp_core.engine.terms.history import UNKNOWN, last_checkins
+from stp_core.engine.terms.shapes import Bumps, Fade
+from stp_core.engine.when.rates import Timelines
 from stp_core.errors import InputError
 from stp_core.models.predictor import Predictor
 from stp_core.simulation import branching
@@ -43,7 +43,7 @@ class Future:
             category=category,
             running_weight=np.append(0.0, np.cumsum(weight)),
             offset_hours=self._everyone["offset_hours"].astype(float),
-            ticks_by_hour=predictor.rhythm.ticks_by_hour,
+            dial=predictor.rhythm.dial,
             start_hours=float(start_hours),
             end_hours=float(end_hours),
         )

@@ -8,10 +8,10 @@ import pandas as pd
 from stp_core.arguments import check_choice, check_count, check_number, in_hours
 from stp_core.calendar import Calendar
 from stp_core.checkins import Checkins, time_order
-from stp_core.engine.clock import Rhythm
-from stp_core.engine.links import Links
-from stp_core.engine.shapes import whole_effect_hours
-from stp_core.engine.weights import Weights
+from stp_core.engine.terms.links import Links
+from stp_core.engine.terms.shapes import whole_effect_hours
+from stp_core.engine.terms.weights import Weights
+from stp_core.engine.when.clock import Rhythm
 from stp_core.errors import InputError
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
-from stp_core.engine.compiled import group_by, kernel
+from stp_core.engine.runtime.compiled import group_by, kernel
 from stp_core.social.visits import Visits
 
 MOST_PARTNERS = 20

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stp_core.engine.compiled import inline, kernel
+from stp_core.engine.runtime.compiled import inline, kernel
 from stp_core.social.visits import Visits
 
 # The middle bin is a quarter of an hour either way. The first and last are beyond a week.

@@ -9,8 +9,8 @@ import pandas as pd
 
 from stp_core.arguments import check_choice, check_count
 from stp_core.checkins import DATES_ALONE, Checkins
-from stp_core.engine.compiled import positions_within
-from stp_core.engine.pools import THREADS
+from stp_core.engine.runtime.compiled import positions_within
+from stp_core.engine.runtime.pools import THREADS
 from stp_core.errors import warn
 from stp_core.progress import OnStep, reporter
 from stp_core.reading import Data, as_checkins

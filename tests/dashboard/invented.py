@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from dashboard.datasets import Reading, Upload
+from stp_core.options import ReadingOptions
 from stp_core.spreadsheets import csv_bytes
 
 Files = dict[str, tuple[str, bytes]]  # by kind: the file's name and its content
@@ -67,3 +69,9 @@ SHAPES = {
     "nothing optional": town(coordinates=False, friends=False, categories=False, calendar=False),
     "tiny": town(18, friends=False, categories=False),
 }
+
+
+def uploaded(files):
+    """`town`'s files, as the Data page holds them."""
+    uploads = {kind: Upload(*file) for kind, file in files.items()}
+    return Reading(uploads.pop("checkins"), ReadingOptions(**uploads))

@@ -8,16 +8,16 @@ import pytest
 from playwright.sync_api import expect
 
 from dashboard import analyses, workspace
-from dashboard.datasets import Dataset, Reading, Upload, from_files, from_simulation
+from dashboard.datasets import Dataset, from_files, from_simulation
 from dashboard.words.text import shortened
 from stp_core.analysis.overview import popular_venues
 from stp_core.simulation import forecast
-from tests.dashboard.invented import town
+from tests.dashboard.invented import town, uploaded
 from tests.dashboard.test_pages import App
 
 
 def dataset(files: dict) -> Dataset:
-    return from_files(Reading(**{kind: Upload(*file) for kind, file in files.items()}))
+    return from_files(uploaded(files))
 
 
 @pytest.fixture

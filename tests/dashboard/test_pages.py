@@ -18,7 +18,7 @@ from dashboard.panels import pickers
 from stp_core.analysis import evaluation
 from stp_core.models.recipes import RECIPES
 from tests.dashboard.driving import PATIENCE_MS, ROOT
-from tests.dashboard.invented import town
+from tests.dashboard.invented import town, uploaded
 from tests.social.villages import Village
 
 
@@ -64,7 +64,7 @@ class App:
 
 @pytest.fixture
 def app(monkeypatch) -> Iterator[App]:
-    reading = Reading(**{kind: Upload(*file) for kind, file in town().items()})
+    reading = uploaded(town())
     monkeypatch.setattr(workspace.LAUNCH, "dataset", datasets.from_files(reading))
     app = App()
     yield app
@@ -198,7 +198,9 @@ def test_the_view_of_alpha_says_what_it_is_and_what_friends_add(app):
 
 def test_the_command_shown_repeats_the_fit(app, tmp_path, monkeypatch):
     files = town()
-    app.space.read(Reading(Upload("my town.csv", files["checkins"][1]), Upload(*files["friends"]), directed=True))
+    app.space.read(
+        Reading(Upload("my town.csv", files["checkins"][1])).changed(friends=Upload(*files["friends"]), directed=True)
+    )
     app.settle().go("fit").set("selectbox", "Model", "paper-tuned")
     app.set("number_input", "Memory (h), hours", 720.0).set("number_input", "Rhythm's period (τ), hours", 12.0).click(
         "Fit"

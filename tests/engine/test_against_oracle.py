@@ -8,8 +8,8 @@ import pytest
 
 import stp_core as stp
 from stp_core.analysis import held_out
-from stp_core.engine import shapes
-from stp_core.engine.weights import Weights
+from stp_core.engine.terms import shapes
+from stp_core.engine.terms.weights import Weights
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from tests.invented import START_HOURS, at, by_hand, invent, with_parameters

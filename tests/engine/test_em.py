@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
-from stp_core.engine import blocks, memory
-from stp_core.engine.em import Problem
-from stp_core.engine.links import MOST_FRIENDS, choose_links
-from stp_core.engine.pools import Threads
+from stp_core.engine.em import blocks, memory
+from stp_core.engine.em.loop import Problem
+from stp_core.engine.runtime.pools import Threads
+from stp_core.engine.terms.links import MOST_FRIENDS, choose_links
 from stp_core.models.fitting import Training
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES

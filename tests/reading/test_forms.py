@@ -7,7 +7,9 @@ import pytest
 from scipy import io as matlab_io
 
 from stp_core import InputError
-from stp_core.reading import ChoiceNeededError, delimited, preview, read_checkins, summarize
+from stp_core.reading import read_checkins, summarize
+from stp_core.reading.formats import delimited
+from stp_core.reading.previewing import preview
 from tests.reading.helpers import invent, lines, note, read, rows_of, times_of, upload
 
 HEADER = "user,time,venue"
@@ -135,7 +137,7 @@ def test_a_workbook_with_real_dates_on_its_second_sheet():
 
 def test_two_possible_venue_columns_are_a_choice_that_the_preview_shows():
     file = upload(lines("user,time,venue,place", "u,{t},v{i},p"))
-    with pytest.raises(ChoiceNeededError, match="--column venue=NAME") as raised:
+    with pytest.raises(InputError, match="--column venue=NAME") as raised:
         read_checkins(file)
     assert (raised.value.choice, raised.value.options) == ("venue", ("venue", "place"))
     seen = preview(file)

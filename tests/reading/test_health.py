@@ -3,8 +3,8 @@ import pytest
 
 from stp_core import InputError
 from stp_core.reading import summarize
-from stp_core.reading.health import rapid_repeats
-from stp_core.reading.outages import find_outages
+from stp_core.reading.health.checks import rapid_repeats
+from stp_core.reading.health.outages import find_outages
 from tests.reading.helpers import lines, note, read
 
 HEADER, PLACED = "user,time,venue", "user,time,venue,lat,lon"

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from stp_core.reading import preview
+from stp_core.reading.previewing import preview
 from tests.reading.helpers import read, times_of, upload
 
 TWITTER_TIME = "Fri May 03 12:30:00 +0000 2019"

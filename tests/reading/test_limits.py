@@ -12,7 +12,8 @@ import pytest
 from scipy import io as matlab_io
 
 from stp_core import InputError, limits
-from stp_core.reading import read_checkins, sources
+from stp_core.reading import read_checkins
+from stp_core.reading.formats import sources
 from tests.reading.helpers import lines, read
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from stp_core import InputError
-from stp_core.reading import preview, read_checkins, summarize
+from stp_core.reading import read_checkins, summarize
+from stp_core.reading.previewing import preview
 from tests.reading.helpers import assert_same, invent, read, rows_of, upload
 
 HEADINGS = {

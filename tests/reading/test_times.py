@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from stp_core import InputError
-from stp_core.reading import ChoiceNeededError, read_checkins
+from stp_core.reading import read_checkins
 from tests.reading.helpers import note, read, times_of
 
 
@@ -50,7 +50,7 @@ def test_a_spreadsheet_day_number_beside_a_time_of_day():
 
 
 def test_day_or_month_first_is_asked_only_when_no_row_settles_it():
-    with pytest.raises(ChoiceNeededError, match="--day-first") as raised:
+    with pytest.raises(InputError, match="--day-first") as raised:
         read_times("03/04/2021")
     assert raised.value.choice == "day_first"
     assert times_of(read_times("03/04/2021", day_first=True)) == ["2021-04-03T00:00:00"]
@@ -63,7 +63,7 @@ def test_day_or_month_first_is_asked_only_when_no_row_settles_it():
 
 
 def test_small_numbers_are_hours_only_when_the_caller_says_so():
-    with pytest.raises(ChoiceNeededError, match="hours=NAME"):
+    with pytest.raises(InputError, match="hours=NAME"):
         read_times(0.5, 30)
     data = read_times(0.5, 30, columns={"hours": "time"})
     assert (list(data.hours), data.calendar.dated) == ([0.5, 30], False)

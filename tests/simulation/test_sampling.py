@@ -10,7 +10,7 @@ from scipy.stats import chisquare, kstest
 
 import stp_core as stp
 from stp_core.analysis.held_out import rescaled_gaps
-from stp_core.engine.shapes import Bumps
+from stp_core.engine.terms.shapes import Bumps
 from stp_core.models.model import as_fitted
 from stp_core.simulation.graphs import GRAPHS, kronecker_links
 from stp_core.simulation.sampling import Future

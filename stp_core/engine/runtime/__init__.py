@@ -1,0 +1,1 @@
+"""How the work is run: compiling, threads or Dask, and the limits of the machine."""

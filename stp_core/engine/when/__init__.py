@@ -1,0 +1,1 @@
+"""The time half: rates, their integrals, and the activity clock."""

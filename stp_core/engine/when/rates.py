@@ -1,0 +1,198 @@
+"""The time half at work: cue values, their integrals, and the rates and waits that follow from them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stp_core.engine.runtime.compiled import Entries, group_by
+from stp_core.engine.terms.cues import TimeCue, When, Whose
+from stp_core.engine.terms.history import History, last_checkins
+from stp_core.engine.terms.links import Links
+from stp_core.engine.terms.shapes import BUMP_MEMORY, Bumps, Fade
+from stp_core.engine.terms.weights import Weights
+from stp_core.engine.when.clock import Rhythm
+
+
+class Timelines:
+    """Each user's check-ins in order, with the reading of their activity clock at each."""
+
+    def __init__(self, history: History, rhythm: Rhythm) -> None:
+        self.history, self.rhythm = history, rhythm
+        self.hours, self.user = history.events["hours"].copy(), history.events["user"].astype(np.int64)
+        self.ptr, self.order = group_by(self.user, history.n_users)
+        self.position = np.empty_like(self.order)
+        self.position[self.order] = np.arange(len(self.order))
+        self.hours_by_user = self.hours[self.order]
+        self.category_by_user = history.events["category"][self.order].astype(np.int64)
+
+    @cached_property
+    def zones(self) -> tuple[np.ndarray, np.ndarray]:
+        """After each check-in, the user's offset and what keeps their clock from jumping when it changes.
+
+        The extra last cell, which index −1 reaches, is for users with no check-in yet.
+        """
+        history = self.history
+        offsets = np.append(history.offset_after, history.calendar.offsets_hours(history.start_hours))
+        is_first = np.arange(len(self.order)) == self.ptr[self.user[self.order]]
+        before, after = offsets[np.where(is_first, -1, np.roll(self.order, 1))], offsets[self.order]
+        moved = np.flatnonzero(before != after)
+        jumps = np.zeros(len(self.order) + 1)
+        readings = [
+            self.rhythm.observed_ticks(self.hours_by_user[moved], o[moved], history.outages) for o in (before, after)
+        ]
+        jumps[moved + 1] = readings[0] - readings[1]
+        jumps = np.cumsum(jumps)
+        return offsets, np.append(jumps[self.position + 1] - jumps[self.ptr[self.user]], 0.0)
+
+    def ticks(self, hours: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The clock of the users whose last check-ins are `last`."""
+        offsets, corrections = self.zones
+        return self.rhythm.observed_ticks(hours, offsets[last], self.history.outages) + corrections[last]
+
+    @cached_property
+    def event_ticks(self) -> np.ndarray:
+        return self.ticks(self.hours, np.arange(len(self.hours)))
+
+    def everyones_ticks(self, hours: float) -> np.ndarray:
+        last = np.full(self.history.n_users, -1)
+        n_seen = np.searchsorted(self.hours, hours)
+        np.maximum.at(last, self.user[:n_seen], np.arange(n_seen))
+        return self.ticks(np.full(len(last), hours), last)
+
+    def exposure(self, cue: TimeCue, start_hours: float, end_hours: float) -> np.ndarray:
+        """By user: the integral of their check-ins' effects over the observed part of a period."""
+        spans: Any = self.history.observed_spans(start_hours, end_hours)
+        if cue.on_clock:  # which stands still in the outages
+            spans = [(self.everyones_ticks(start_hours), self.everyones_ticks(end_hours))]
+        if cue.whose == Whose.NOBODY:
+            return sum((end - start for start, end in spans), np.zeros(self.history.n_users))
+        stamps, total = self.event_ticks if cue.on_clock else self.hours, np.zeros(len(self.hours))
+        memory = 1 if cue.latest_only else BUMP_MEMORY if isinstance(cue.shape, Bumps) else None
+        forgotten = self._stamps_ahead(stamps, memory) if memory else np.inf
+        for span in spans:
+            first, last = (np.minimum(edge[self.user] if cue.on_clock else edge, forgotten) - stamps for edge in span)
+            total += cue.shape.integral(np.maximum(last, 0))
+            total[first > 0] -= cue.shape.integral(first[first > 0])
+        return np.bincount(self.user, total, minlength=self.history.n_users).astype(float)
+
+    def _stamps_ahead(self, stamps: np.ndarray, n_ahead: int) -> np.ndarray:
+        """For each check-in, the stamp of its user's check-in this many later; infinite if there is none."""
+        later = self.position + n_ahead
+        return np.where(later < self.ptr[self.user + 1], stamps[self.order.take(later, mode="clip")], np.inf)
+
+
+class Rates:
+    """The time cues at some moments, which are in time order and either all have a category or all have none."""
+
+    def __init__(self, timelines: Timelines, links: Links, moments: np.ndarray, inclusive: bool = False) -> None:
+        self.timelines, self.links, self.rhythm = timelines, links, timelines.rhythm
+        self.hours, self.user = moments["hours"].copy(), moments["user"].astype(np.int64)
+        self.category = moments["category"].astype(np.int64)
+        self.any_category = bool((self.category < 0).any())
+        self.last = last_checkins(timelines.history.events, moments, timelines.history.n_users, inclusive)
+        self._seen = np.searchsorted(timelines.hours, self.hours, side="right" if inclusive else "left")
+
+    @cached_property
+    def local_hours(self) -> np.ndarray:
+        return self.hours + self.timelines.zones[0][self.last]
+
+    @cached_property
+    def _ticks(self) -> np.ndarray:
+        return self.timelines.ticks(self.hours, self.last)
+
+    def _counts(self, cue: TimeCue) -> Entries:
+        """The cue's sum over past check-ins, before it is spread over categories or sped up by the clock."""
+        timelines = self.timelines
+        if isinstance(cue.shape, Bumps):
+            return Entries.one_a_row(self._bump_sums(cue, cue.shape))
+        if not isinstance(cue.shape, Fade):
+            return Entries.one_a_row(np.ones(len(self.hours)))
+        if cue.latest_only:
+            lag = self._ticks - np.append(timelines.event_ticks, -np.inf)[self.last]
+            return Entries.one_a_row(np.exp(-np.maximum(lag, 0) / cue.shape.hours))
+        n_users = timelines.history.n_users
+        keys, category, n_categories = timelines.user, np.zeros_like(self.category), 1
+        if cue.same_category and not self.any_category:
+            category, n_categories = self.category, timelines.history.n_categories
+            keys = keys * n_categories + timelines.history.events["category"]
+        stamps, now = (timelines.event_ticks, self._ticks) if cue.on_clock else (timelines.hours, self.hours)
+        owners = self.links.ptr, self.links.source
+        if cue.whose == Whose.OWN:
+            owners = np.arange(n_users + 1), np.arange(n_users, dtype=np.int32)
+        return cue.shape.sums(keys, stamps, (self._seen, now, self.user, category), owners, n_categories)
+
+    def _bump_sums(
+        self, cue: TimeCue, shape: Bumps, rows: slice | np.ndarray = slice(None), waits: np.ndarray | None = None
+    ) -> np.ndarray:
+        timelines, last = self.timelines, self.last[rows]
+        first = timelines.ptr[self.user[rows]]
+        stop = first.copy()
+        stop[last >= 0] = timelines.position[last[last >= 0]] + 1
+        category = self.category[rows] if cue.same_category else np.full(len(last), -1)
+        return shape.sums(
+            timelines.hours_by_user, timelines.category_by_user, (first, stop, self.hours[rows], category), waits
+        )
+
+    def values(self, cue: TimeCue) -> Entries:
+        """The cue's values x at moments that have a category."""
+        counts = self._counts(cue)
+        if cue.same_category and not cue.on_clock:
+            return counts
+        scale = self.rhythm.speed(self.local_hours) if cue.on_clock else np.ones(len(self.hours))
+        if not cue.same_category:
+            scale = scale * self.rhythm.category_shares[self.category]
+        return counts._replace(value=counts.value * scale[counts.row])
+
+    def _weights(self, half: When, weights: Weights, cue: TimeCue) -> np.ndarray:
+        """For an own or constant cue: what its count is multiplied by at each moment."""
+        shared, personal = weights.shared[half.cues.index(cue), 0], weights.personal[cue.factor.name]
+        if cue.same_category:
+            return shared * personal[self.user, 0]
+        shares = self.rhythm.category_shares
+        if self.any_category:
+            return shared * (personal[self.user] * shares).sum(axis=1)
+        return (
+            shared * shares[self.category] * personal[self.user, self.category if cue.factor.per == "category" else 0]
+        )
+
+    def _strength(self, half: When, weights: Weights, cue: TimeCue) -> np.ndarray:
+        """The cue's part of the rate, per hour of its own clock."""
+        counts = self._counts(cue)
+        row = counts.row
+        if cue.whose == Whose.SOURCES:
+            weight = weights.of_cue(half, cue)[self.links.ptr[self.user[row]] + counts.slot, 0]
+        else:
+            weight = self._weights(half, weights, cue)[row]
+        return np.bincount(row, weight * counts.value, minlength=len(self.hours)).astype(float)
+
+    def per_hour(self, half: When, weights: Weights) -> np.ndarray:
+        """Each cue's part of the rate, of shape (n_cues, n_moments)."""
+        speeds = [self.rhythm.speed(self.local_hours) if cue.on_clock else 1.0 for cue in half.cues]
+        return np.array(
+            [self._strength(half, weights, cue) * speed for cue, speed in zip(half.cues, speeds, strict=True)]
+        )
+
+    def integrator(self, half: When, weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """A function of rows and waits: the rate's integral over each wait, if nobody checks in meanwhile."""
+        strengths = [
+            (self._weights if isinstance(cue.shape, Bumps) else self._strength)(half, weights, cue) for cue in half.cues
+        ]
+
+        no_wait, bumps = np.zeros(len(self.hours)), [(c, c.shape) for c in half.cues if isinstance(c.shape, Bumps)]
+        left_now = {cue: self._bump_sums(cue, shape, waits=no_wait) for cue, shape in bumps}
+
+        def integral(rows: np.ndarray, waits_hours: np.ndarray) -> np.ndarray:
+            now = self.local_hours[rows]
+            ticks = self.rhythm.ticks(now + waits_hours) - self.rhythm.ticks(now)
+            total = np.zeros(len(rows))
+            for cue, strength in zip(half.cues, strengths, strict=True):
+                if isinstance(cue.shape, Bumps):
+                    left_then = self._bump_sums(cue, cue.shape, rows, waits_hours)
+                    total += strength[rows] * np.maximum(left_now[cue][rows] - left_then, 0)
+                else:
+                    total += strength[rows] * cue.shape.integral(ticks if cue.on_clock else waits_hours)
+            return total
+
+        return integral

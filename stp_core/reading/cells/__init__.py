@@ -1,0 +1,1 @@
+"""A file's cells, and their values as text, ids and numbers."""

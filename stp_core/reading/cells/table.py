@@ -1,0 +1,140 @@
+"""A file's cells before they mean anything, and the record of what reading did to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stp_core.errors import Advice, InputError
+
+SAMPLE_ROWS = 200
+
+
+def quote(value: object) -> str:
+    """A value from a file, short enough for a message."""
+    text = " ".join(str(value)[:400].split())
+    return f'"{text[:100]}…"' if len(text) > 100 else f'"{text}"'
+
+
+def count(n: float, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+@dataclass
+class Table:
+    """Rows as the file has them.
+
+    Attributes
+    ----------
+    cells : DataFrame
+        Indexed by each row's number in the file. Columns are text, or numbers and dates where the form has types.
+    unit : str
+        What the index counts: lines, rows or records.
+    headed : bool
+        If not, the columns are named "1", "2" and so on.
+    guarded : bool
+        Cells may carry the apostrophe that keeps a spreadsheet from running them.
+    dropped : list of DataFrame
+        Rows left out so far, as ``line``, ``reason`` and ``text``.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    unit: str = "line"
+    headed: bool = True
+    guarded: bool = False
+    notes: list[str] = field(default_factory=list)
+    dropped: list[pd.DataFrame] = field(default_factory=list)
+
+    def sample(self, column: str) -> pd.Series:
+        """Some of a column's filled cells as text, from all through the file."""
+        cells = self.cells[column]
+        # Slices are free, but picking rows from text held in pieces would join them all first.
+        step = max(SAMPLE_ROWS, len(cells) // 10)
+        spread = pd.concat([cells.iloc[at : at + SAMPLE_ROWS] for at in range(0, len(cells) or 1, step)])
+        text = as_text(spread).str.strip()
+        return text[text != ""]
+
+    def text(self, rows: np.ndarray | slice) -> pd.Series:
+        """The rows at these positions, each as one text."""
+        first, *others = (as_text(cells) for _, cells in self.cells.iloc[rows].items())
+        for cells in others:
+            first = first + ", " + cells
+        return first
+
+    def example(self, row: int) -> str:
+        return f"{self.unit} {self.cells.index[row]}: {quote(self.text(slice(row, row + 1)).iloc[0])}"
+
+    def note(self, what: str, rows: np.ndarray, *remedy: Any) -> None:
+        """Say what is so of the rows at these positions, if there are any. The `remedy` is as for `Advice`."""
+        if len(rows):
+            self.notes.append(
+                Advice(f"{what}: {count(len(rows), 'row')}, such as {self.example(rows.min())}.", *remedy)
+            )
+
+    def drop(self, reason: str, rows: np.ndarray) -> None:
+        """Record the rows at these positions as left out. `cells` keeps them, so that positions hold."""
+        text = self.text(np.sort(rows)) if len(rows) else {}
+        self.drop_text(reason, pd.Series(text, dtype="str"))
+
+    def drop_text(self, reason: str, text_by_line: pd.Series) -> None:
+        if len(text_by_line):
+            self.dropped.append(
+                pd.DataFrame({"line": text_by_line.index, "reason": reason, "text": text_by_line.array})
+            )
+
+    def dropped_notes(self) -> list[str]:
+        return [f"Dropped {self._describe(rows)}." for rows in self.dropped]
+
+    def dropped_rows(self) -> pd.DataFrame:
+        if not self.dropped:
+            return pd.DataFrame(columns=["line", "reason", "text"])
+        return pd.concat(self.dropped).sort_values("line", ignore_index=True)
+
+    def refuse_if_unreadable(self, n_readable: int, *remedy: Any) -> None:
+        """A fit to what is left of a badly read file would mislead."""
+        n_unreadable = sum(map(len, self.dropped))
+        if n_unreadable > (n_readable + n_unreadable) / 10:
+            raise InputError(
+                f"Cannot read {n_unreadable:,} of the {n_readable + n_unreadable:,} rows of {self.name}, which is "
+                f"over a tenth. It has {self._describe(max(self.dropped, key=len))}.",
+                *remedy,
+            )
+
+    def _describe(self, rows: pd.DataFrame) -> str:
+        line, reason, text = rows.iloc[0]
+        return f"{count(len(rows), 'row')} {reason}, such as {self.unit} {line}: {quote(text)}"
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Cells of any type as text, with "" for a missing one."""
+    if not isinstance(cells.dtype, pd.StringDtype) or cells.dtype != "str":
+        if cells.dtype.kind in "iu":
+            cells = cells.astype("uint64[pyarrow]" if cells.dtype.kind == "u" else "int64[pyarrow]").astype("str")
+        else:
+            values = cells.astype(object).where(cells.notna(), "")
+            cells = pd.Series([cell_text(value) for value in values], cells.index, dtype="str")
+    return cells.fillna("") if cells.hasnans else cells
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        # Past 15 digits a float has lost some. Written with an exponent, it is later refused as an id.
+        return str(int(value)) if abs(value) < 1e15 else f"{value:.16e}"
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    text = str(value)
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def column_names(headings: Sequence[object]) -> list[str]:
+    """Headings made unique; an empty one is named by its number."""
+    names: list[str] = []
+    for number, heading in enumerate(headings, 1):
+        name = " ".join(cell_text(heading).split()) or str(number)
+        while name in names:
+            name = f"{name} ({number})"
+        names.append(name)
+    return names

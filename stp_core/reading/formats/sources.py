@@ -1,0 +1,196 @@
+"""Opening what the caller gave: a path, an open file or a DataFrame, packed or not. Content decides, not the name."""
+
+import gzip
+import io
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, TypeAlias
+
+import pandas as pd
+
+from stp_core import limits
+from stp_core.errors import InputError
+from stp_core.reading.cells.table import Table, quote
+from stp_core.reading.formats import documents
+from stp_core.reading.formats.decoding import to_utf8
+from stp_core.reading.formats.delimited import read_delimited
+
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | pd.DataFrame
+
+MANIFEST = "dataset.json"
+_PIECE_BYTES = 1 << 26
+_EXPORT_PART = re.compile(r"(checkins\d*|\d{4}_[A-Z]+)\.json")
+_UNREAD_FORMS = {
+    rb"\xd0\xcf\x11\xe0": "an old or locked Excel file. Save it as xlsx or CSV",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x8b|PK\x03\x04|.{257}ustar": "an archive. Unpack it",
+    rb"%PDF|\x89PNG|\xff\xd8\xff|SQLite format": "not a table that can be read. Export the data as CSV",
+    rb"\s*<(!(?i:doctype)|(?i:html)|\?xml)": "a web page or XML. Download the data file itself, or export it as CSV",
+    rb"\s*(```|//)[^\n]*\n\s*[\[{]": "JSON below a code fence or a comment. Remove those lines",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data. Download the file itself",
+}
+
+
+@dataclass
+class File:
+    """A file's content, unpacked. An export that comes in several JSON files has several parts."""
+
+    name: str
+    parts: list[bytes]
+
+    @property
+    def is_matlab(self) -> bool:
+        return bool(re.match(rb"MATLAB \d\.\d MAT-file", self.parts[0]))
+
+
+@dataclass
+class Opened:
+    """The main table of a source and, if it is a data folder, the files beside it."""
+
+    main: File | pd.DataFrame
+    venues: File | pd.DataFrame | None = None
+    friends: File | pd.DataFrame | None = None
+    manifest: File | None = None
+    paths: tuple[Path, ...] = ()  # all that was read from disk
+
+
+def open_source(source: Source) -> Opened:
+    if isinstance(source, pd.DataFrame):
+        return Opened(source)
+    paths: list[Path] = []
+
+    def read_path(path: Path) -> bytes:
+        content = _read_path(path)
+        paths.append(path.absolute())
+        return content
+
+    if isinstance(source, io.BufferedReader | io.TextIOWrapper) and isinstance(name := getattr(source, "name", 0), str):
+        paths.append(Path(name).absolute())
+    return replace(_open(source, read_path), paths=tuple(paths))
+
+
+def _open(source: Source, read_path: Callable[[Path], bytes]) -> Opened:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+            files = {child.name: partial(read_path, child) for child in path.glob("*") if child.is_file()}
+            return _open_collection(files, path.name or str(path))
+        name, content = path.name, read_path(path)
+    elif hasattr(source, "read"):
+        name = Path(str(getattr(source, "name", "The file"))).name
+        content = _read_file(source, name)
+    else:
+        raise InputError(f"Cannot read a {type(source).__name__}. Give a path, an open file or a DataFrame.")
+    if content.startswith(b"PK\x03\x04") and not _is_workbook(content, name):
+        with limits.open_zip(io.BytesIO(content), name) as archive:
+            members = [member for member in archive.namelist() if not member.endswith("/")]
+            return _open_collection({m: partial(limits.read_member, archive, m, name) for m in members}, name)
+    return Opened(File(name, [_gunzip(content, name)]))
+
+
+def read_table(file: File | pd.DataFrame, named: Collection[str] = ()) -> Table:
+    """A file's cells, without empty rows. `named` are headings that the caller expects. A `File` is used up."""
+    table = documents.from_frame(file, "the DataFrame") if isinstance(file, pd.DataFrame) else _parse(file, named)
+    blank = table.cells
+    for name in table.cells:
+        cells = blank[name]
+        is_blank = cells.isna() | (cells.eq("") | cells.str.isspace() if cells.dtype == "str" else False)
+        if not is_blank.any():
+            return table
+        blank = blank[is_blank]
+    table.cells = table.cells.drop(blank.index)
+    return table
+
+
+def _parse(file: File, named: Collection[str]) -> Table:
+    # Taking the parts away lets a large file's bytes go as soon as they are parsed.
+    name, parts, file.parts = file.name, file.parts, []
+    if parts[0].startswith(b"PAR1"):
+        with limits.damage_reported(name, "a Parquet file"):
+            frame = limits.read_parquet(parts[0], name).to_pandas(integer_object_nulls=True)
+        return documents.from_frame(frame, name)
+    if parts[0].startswith(b"PK\x03\x04") and _is_workbook(parts[0], name):
+        return documents.read_workbook(parts[0], name, named)
+    for start, problem in _UNREAD_FORMS.items():
+        if re.match(start, parts[0], re.DOTALL):
+            raise InputError(f"{name} is {problem}.")
+    notes: list[str] = []
+    parts = [to_utf8(part, name, notes) for part in parts]
+    if documents.JSON_START.match(parts[0]):
+        table = documents.read_json(parts, name, named)
+    else:
+        table = read_delimited(parts[0], name, named)
+    table.notes[:0] = notes
+    return table
+
+
+def _read_path(path: Path) -> bytes:
+    try:
+        limits.check_size(path.stat().st_size, path.name)
+        with path.open("rb") as file:
+            return _read_file(file, path.name)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot open {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
+
+
+def _read_file(file: IO[bytes], name: str) -> bytes:
+    with limits.damage_reported(name, "open for reading"):
+        if file.seekable():  # An upload may have been read before.
+            limits.check_size(file.seek(0, os.SEEK_END), name)
+            file.seek(0)
+        content = file.read(limits.MAX_UNPACKED_MB * 10**6 + 1 if not file.seekable() else -1)
+        limits.check_size(len(content), name)
+        return content.encode() if isinstance(content, str) else content
+
+
+def _gunzip(content: bytes, name: str) -> bytes:
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    with limits.damage_reported(name, "a gzip file"), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+        first = file.read(_PIECE_BYTES)
+        # A gzip file does not state its length, so a long one is measured before it is kept.
+        size = len(first)
+        while piece := file.read(_PIECE_BYTES):
+            size += len(piece)
+            limits.check_size(size, name)
+        limits.check_size(size, name)
+        if size == len(first):
+            return first
+        file.seek(0)
+        return file.read(size)
+
+
+def _is_workbook(content: bytes, name: str) -> bool:
+    with limits.open_zip(io.BytesIO(content), name) as archive:
+        members = set(archive.namelist())
+    if "manifest.json" in members and any(member.endswith(".parquet") for member in members):
+        raise InputError(f"{name} is a saved model, not a table. Load it as a model.")
+    if {"content.xml", "mimetype"} <= members:
+        raise InputError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
+    return "xl/workbook.xml" in members
+
+
+def _open_collection(files: Mapping[str, Callable[[], bytes]], name: str) -> Opened:
+    """A folder or a zip: a data folder, an export in parts, or one file with perhaps a read-me."""
+    paths = [PurePosixPath(path) for path in sorted(files, key=lambda path: (path.count("/"), path))]
+    readers = {PurePosixPath(path): read for path, read in files.items()}
+    paths = [path for path in paths if not re.search(r"(?i)^[.~]|read_?me|licen[cs]e", path.name)]
+
+    def opened(path: PurePosixPath) -> File:
+        return File(path.name, [_gunzip(readers[path](), path.name)])
+
+    if main := next((path for path in paths if path.name == "checkins.csv"), None):
+        beside = [main.with_name(other) for other in ("venues.csv", "friends.csv", MANIFEST)]
+        venues, friends, manifest = (opened(path) if path in paths else None for path in beside)
+        return Opened(opened(main), venues, friends, manifest)
+    if parts := [path for path in paths if _EXPORT_PART.fullmatch(path.name)]:
+        return Opened(File(name, [readers[path]() for path in parts]))
+    if len(paths) == 1:
+        return Opened(opened(paths[0]))
+    holds = f"{len(paths)} files, such as {', '.join(quote(path.name) for path in paths[:4])}" if paths else "no data"
+    raise InputError(f"{name} has no checkins.csv, and holds {holds}. Give the file of check-ins itself.")

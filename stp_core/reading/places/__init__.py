@@ -1,0 +1,1 @@
+"""Coordinates, and the venues that they describe."""

@@ -1,0 +1,1 @@
+"""From times as written to instants and local hours."""
