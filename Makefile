@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench browser pictures sample pins lowest
+.PHONY: run quick test lint bench browser pictures reference sample pins lowest
 
 run: .venv/installed
 	$(BIN)/stp dashboard
 
 test: .venv/installed browser
 	$(BIN)/python -m pytest $(ARGS)
+
+# The tests that need no browser or real data, and are not marked slow.
+quick: .venv/installed
+	STP_DATA= $(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+reference: .venv/installed
+	$(BIN)/python -m docs.write_reference
 
 lint: .venv/installed
 	$(BIN)/ruff check .

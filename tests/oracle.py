@@ -1,17 +1,77 @@
-"""Every formula, slowly and literally. It reads a model's cues and weights, and shares no code with the engine."""
+"""Every formula, slowly and literally, sharing no code with the engine. The paper's own are in `stp_core.paper`."""
 
 from collections import Counter, defaultdict, namedtuple
+from dataclasses import replace
 from math import ceil, cos, exp, floor, inf, isnan, log, radians
 
 import numpy as np
 
+from stp_core import paper
 from stp_core.models.model import as_fitted
+from stp_core.models.tables import PAPER_MODELS, uniform_share
 
 Visit = namedtuple("Visit", "hours user venue category offset")
 Context = namedtuple("Context", "last second_last home gap number offset")
 
 
+def oracle_of(model, data=None):
+    return (PaperOracle if model.name in PAPER_MODELS else Oracle)(model, data)
+
+
+class PaperOracle:
+    """Puts questions to `stp_core.paper`, with the parameters that a user would export."""
+
+    def __init__(self, model, data=None):
+        self.data = data = data or model.data
+        tables, settings = model.tables(), model.settings
+        mu, eta = (tables[name].pivot(index="user", columns="category", values=name) for name in ("mu", "eta"))
+        alpha = model.influence(evidence=False).pivot(index="source", columns="target", values="alpha")
+        self.theta = paper.Theta(
+            mu=mu.loc[data.users, data.categories].to_numpy(),
+            beta=tables["beta"].set_index("user")["beta"][data.users].to_numpy(),
+            alpha=alpha.loc[data.users, data.users].fillna(0).to_numpy(),
+            eta=eta.loc[data.users, data.categories].to_numpy(),
+        )
+        self.D = paper.Events(data.hours, data.user, data.category, data.venue)
+        self.outages = data.outages if settings["mask_outages"] else ()
+        self.setup = paper.Setup(
+            data.venue_category,
+            self.observed(data.start_hours, data.end_hours),
+            tau=settings["period_hours"],
+            sigma=settings["sigma_hours"],
+            first_k=0 if settings["half_bump"] else 1,
+            d=settings["period_decay"],
+            h=settings["decay_hours"],
+            uniform_share=uniform_share(as_fitted(model).parameters.where),
+        )
+
+    def observed(self, start, end):
+        return np.clip([start, *np.ravel(self.outages), end], start, end).reshape(-1, 2)
+
+    def sums(self, user, setup=None):
+        return paper.sums_of(self.D, setup or self.setup, len(self.data.users), user)
+
+    def rate(self, user, category, hours):
+        return paper.intensity(self.theta, self.D, self.setup, user, category, hours)
+
+    def integral(self, user, categories, start, end):
+        setup = replace(self.setup, observed=self.observed(start, end))
+        return sum(paper.intensity_integral(self.theta, self.D, setup, user, c) for c in categories)
+
+    def time_log_likelihood(self, user, start, end):
+        sums = self.sums(user, replace(self.setup, observed=self.observed(start, end)))
+        return paper.time_log_likelihood(self.theta, sums, user)
+
+    def venue_probabilities(self, user, hours, category=None):
+        if category is not None:
+            return paper.f(self.theta, self.D, self.setup, user, category, hours)
+        rates = [self.rate(user, c, hours) for c in range(len(self.data.categories))]
+        return sum(rate / sum(rates) * self.venue_probabilities(user, hours, c) for c, rate in enumerate(rates))
+
+
 class Oracle:
+    """For any other model. It reads the model's cues and weights."""
+
     def __init__(self, model, data=None, bump_memory=1000):
         self.data = data = data or model.data
         self.parameters, self.bump_memory = as_fitted(model).parameters, bump_memory
@@ -85,38 +145,28 @@ class Oracle:
         phase = self.same_phase(cue, visit.hours + then.offset, hours + now.offset)
         return matches[cue.match.name]() * fading * phase * (not (cue.skips_last and visit.venue == now.last))
 
-    def venue_parts(self, user, hours, category):
-        """By (cause, source): each venue's weighted score. `category` limits a model that chooses by category."""
+    def venue_parts(self, user, hours):
+        """By (cause, source): each venue's weighted score."""
         part, now = self.parameters.where, self.context(user, hours)
-        allowed = (
-            self.data.venue_category == category if part.half.by_category else np.ones(len(self.data.venues), bool)
-        )
         level, parts = sum(now.gap >= edge for edge in part.half.gap_breaks_hours), defaultdict(float)
         for k, cue in enumerate(part.half.cues):
             table = part.weights.personal[cue.factor.name]
             for link, source in self.sources(user) if cue.whose.name == "SOURCES" else [(None, None)]:
-                scores = np.full(len(allowed), float(cue.whose.name == "NOBODY"))
+                scores = np.full(len(self.data.venues), float(cue.whose.name == "NOBODY"))
                 for visit in self.visits:
                     if {"OWN": visit.user == user, "SOURCES": visit.user == source, "EVERYONE": True, "NOBODY": False}[
                         cue.whose.name
                     ] and visit.hours < hours:
                         scores[visit.venue] += self.count(cue, visit, now, hours)
-                scores *= allowed
                 if scores.any():
-                    personal = (
-                        table[user, category if cue.factor.per == "category" else 0] if link is None else table[link, 0]
-                    )
+                    personal = table[user if link is None else link, 0]
                     parts[cue.cause, source] += (
                         part.weights.shared[k, level] * personal * scores / scores.sum() ** cue.damping
                     )
         return parts
 
     def venue_probabilities(self, user, hours, category=None):
-        categories = range(len(self.data.categories))
-        if category is None and self.parameters.where.half.by_category:
-            rates = [self.rate(user, c, hours) for c in categories]
-            return sum(rate / sum(rates) * self.venue_probabilities(user, hours, c) for c, rate in enumerate(rates))
-        scores = sum(self.venue_parts(user, hours, category).values())
+        scores = sum(self.venue_parts(user, hours).values())
         if category is not None:
             scores = scores * (self.data.venue_category == category)
         return scores / scores.sum()
@@ -156,11 +206,7 @@ class Oracle:
         if type(shape).__name__ == "Fade":
             lag = self.clock(user, hours) - self.clock(user, then) if cue.on_clock else hours - then
             return np.exp(-lag / shape.hours)
-        k = np.floor((hours - then) / shape.period_hours + 0.5)
-        bump = np.exp(-((hours - then - k * shape.period_hours) ** 2) / (2 * shape.sigma_hours**2)) * np.exp(
-            -shape.decay * k
-        )
-        return bump * (k >= (0 if shape.half_bump else 1))
+        return paper.bump(hours - then, shape.period_hours, shape.sigma_hours, shape.decay, 0 if shape.half_bump else 1)
 
     def rate(self, user, category, hours):
         """At a time, or at several in one of `pieces`."""

@@ -36,7 +36,7 @@ def test_pages_that_need_no_model_work_without_one(page, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 0)
     page.space.load(lambda: dataset(town(600)))
     assert "12 people checked in from 6 May 2024 to 2 Jun 2024" in page.go("overview").text
-    assert "go out together" in page.text
+    assert "go out together" in page.click("Find the ties").text
     assert "A daily rhythm" in page.go("interevent").text
     assert traces(page) == ["In the data"]
     assert "This page needs a model" in page.go("venues").text

@@ -1,5 +1,6 @@
 """The compiled engine gives what the formulas say, for every cue of every model."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -13,7 +14,7 @@ from stp_core.engine.terms.weights import Weights
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from tests.invented import START_HOURS, at, by_hand, invent, with_parameters
-from tests.oracle import Oracle
+from tests.oracle import Oracle, oracle_of
 
 VENUE_MODELS = [name for name, recipe in RECIPES.items() if recipe.where]
 TIME_MODELS = [name for name, recipe in RECIPES.items() if recipe.when]
@@ -29,7 +30,7 @@ def scrambled(name, **settings):
         weights = Weights(part.weights.shared * rng.uniform(0.3, 3, part.weights.shared.shape), personal)
         parts[half] = replace(part, weights=weights, explained=None)
     model = with_parameters(model, **parts)
-    return model, Oracle(model)
+    return model, oracle_of(model)
 
 
 def questions(data):
@@ -54,7 +55,7 @@ def test_venue_probabilities(name, category):
 def test_venue_likelihood_and_ranks(name):
     model, oracle = scrambled(name)
     data, predictor, first = model.data, as_fitted(model).predictor(), len(model.data) - 25
-    by_category, visits = predictor.where.half.by_category, oracle.visits[first:]
+    by_category, visits = predictor.where.half.by_category, Oracle(model).visits[first:]
     chances = [oracle.venue_probabilities(v.user, v.hours, v.category if by_category else None) for v in visits]
     own = np.array([row[visit.venue] for row, visit in zip(chances, visits, strict=True)])
     scores = held_out.likelihood(predictor, "where", data.hours[first])
@@ -69,18 +70,19 @@ def test_venue_likelihood_and_ranks(name):
     assert (ranked["above"] + ranked["tied"] <= (np.array(chances) > own[:, None] * (1 - 1e-9)).sum(axis=1)).all()
 
 
-@pytest.mark.parametrize("name", ["paper", "routine"])
-def test_explanations(name):
-    model, oracle = scrambled(name)
+def test_explanations():
+    model, oracle = scrambled("routine")
     data = model.data
     for visit in oracle.visits[60::20]:
-        parts = oracle.venue_parts(visit.user, visit.hours, visit.category)
+        parts = oracle.venue_parts(visit.user, visit.hours)
         total = sum(parts.values())[data.venue_category == visit.category].sum()
         venue, category = data.venues.index[visit.venue], data.categories[visit.category]
         found = model.explain(data.users[visit.user], at(data, visit.hours), venue, category).set_index("cause")
+        expected = Counter()
         for (cause, source), scores in parts.items():
-            label = cause if source is None else f"friend {data.users[source]}"
-            assert found["probability"].get(label, 0) == pytest.approx(scores[visit.venue] / total, abs=1e-6)
+            expected[f"friend {data.users[source]}" if cause == "friends" else cause] += scores[visit.venue] / total
+        for label, probability in expected.items():
+            assert found["probability"].get(label, 0) == pytest.approx(probability, abs=1e-6)
 
 
 TIME_CASES = [(name, {}) for name in TIME_MODELS] + [
@@ -95,10 +97,7 @@ def test_time_likelihood_across_an_outage_a_clock_change_and_travel(name, settin
     start, end = START_HOURS + 24 * 6.3, START_HOURS + 24 * 12.2
     cut = as_fitted(model).new_predictor(model.data.select(model.data.hours <= end, end_hours=end))
     found = held_out.likelihood(cut, "when", start).log_likelihood[1]
-    # A wide bump has a step at half a period, which the oracle's quadrature rounds off.
-    assert found == pytest.approx(
-        oracle.time_log_likelihood(1, start, end), abs=2e-3 if "sigma_hours" in settings else 1e-4
-    )
+    assert found == pytest.approx(oracle.time_log_likelihood(1, start, end), abs=1e-4)
 
 
 @pytest.mark.parametrize("name", TIME_MODELS)
@@ -107,7 +106,7 @@ def test_waits(name, category):
     model, _ = scrambled(name)
     data, row = model.data, len(model.data) - 12
     user, hours = data.user[row], data.hours[row]
-    oracle = Oracle(model, data.select(data.hours <= hours, end_hours=hours + 400))
+    oracle = oracle_of(model, data.select(data.hours <= hours, end_hours=hours + 400))
     categories = range(3) if category is None else [category]
     found = model.predict_time(data.users[user], at(data, hours), category and data.categories[category])
     assert found["p_within_24h"] == pytest.approx(

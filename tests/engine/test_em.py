@@ -29,6 +29,25 @@ def test_the_objective_never_falls(name, prior, seed):
         assert np.diff(report.objectives).min() > -1e-9
 
 
+@pytest.mark.parametrize("name", ["paper", "routine"])
+def test_momentum_gets_much_closer_than_plain_em_in_as_many_steps(name, monkeypatch):
+    def objective(max_iterations):
+        model = stp.fit(invent(n=300), name, decay_hours=30, tolerance=0, max_iterations=max_iterations)
+        return sum(report.objectives[-1] for report in model.reports.values())
+
+    best, with_momentum = objective(500), objective(20)
+    monkeypatch.setattr(blocks, "coast", lambda trail, momentum: trail[-1])
+    assert best - with_momentum < (best - objective(20)) / 3
+
+
+def test_a_step_that_overshoots_is_thrown_away(monkeypatch):
+    best = stp.fit(invent(), "paper", tolerance=1e-9).reports["when"].objectives[-1]
+    monkeypatch.setattr(blocks, "_OVERSHOOT", 30.0)
+    objectives = stp.fit(invent(), "paper", tolerance=1e-9).reports["when"].objectives
+    assert np.diff(objectives).min() > -1e-9
+    assert objectives[-1] == pytest.approx(best, abs=1e-6)
+
+
 @pytest.mark.parametrize("name", ["paper", "routine", "multi-hawkes"])
 def test_no_change_of_a_personal_factor_helps_after_convergence(name):
     data, rng = invent(n=300), np.random.default_rng(0)

@@ -16,7 +16,7 @@ from stp_core.simulation.graphs import GRAPHS, kronecker_links
 from stp_core.simulation.sampling import Future
 from stp_core.simulation.synthetic import continued
 from tests.invented import invent, with_parameters
-from tests.oracle import Oracle
+from tests.oracle import oracle_of
 
 
 def rescaling_p_value(model, data, start_hours):
@@ -82,7 +82,7 @@ def test_venues_are_drawn_with_the_predicted_probabilities(name):
     pair["hours"][1], pair["venue"][1], counts = pair["hours"][0] + 0.4, -1, np.zeros(len(in_bar))
     for pair["seed"][1] in range(1500):
         counts[drawer.draw(pair)["venue"][1]] += 1
-    expected = Oracle(model, continued(model.data, pair[:1])).venue_probabilities(0, pair["hours"][1], 0)
+    expected = oracle_of(model, continued(model.data, pair[:1])).venue_probabilities(0, pair["hours"][1], 0)
     assert chisquare(counts[in_bar], 1500 * expected[in_bar]).pvalue > 0.001
 
 

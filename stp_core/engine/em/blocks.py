@@ -98,7 +98,7 @@ def step(block: Block, state: State | None, shared: np.ndarray, table_scales: np
     by_table: list[np.ndarray] = [np.zeros(len(table_scales))] * 2
     if has_prior := block.prior.any():
         personal /= table_scales[block.table]
-        if block.scale_free:
+        if block.scale_free:  # only the prior Σκ (log sφ − sφ) depends on a user's scale s, and peaks at Σκ / Σκφ
             prior, pull = (np.bincount(block.user, w) + SMALLEST for w in (block.prior, block.prior * personal))
             personal *= (prior / pull)[block.user]
         began = np.log(personal)

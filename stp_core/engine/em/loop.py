@@ -85,7 +85,7 @@ class Problem:
         curve: list[tuple[float, float]] = []
         point, reason, streak = None, "max_iterations", -1
         while len(curve) < max_iterations:
-            momentum = streak / (streak + 2) if streak > 0 else 0.0
+            momentum = streak / (streak + 2) if streak > 0 else 0.0  # Nesterov's schedule
             ahead = self._step(point, momentum)
             if point and momentum and not ahead.objective >= point.objective:
                 streak = 0  # it overshot, so start again with a plain step, which cannot
@@ -111,6 +111,7 @@ class Problem:
         states = self.pool.run(blocks.step, calls)
         sums = blocks.Sums(*map(sum, zip(*self.pool.fetch(attrgetter("sums"), states), strict=True)))  # type: ignore[arg-type]
 
+        # The prior is ε (log r − r), with r a shared factor over its start, so the M-step is (Z + ε) / (R + ε / start).
         relative = shared / self._start
         objective = sums.log_likelihood + sums.log_prior + self._prior * (np.log(relative) - relative + 1).sum()
         exposure = sums.shared_r + self._prior / self._start
@@ -118,7 +119,11 @@ class Problem:
         return _Point(states, (trail[-1], np.log(shared), np.log(np.clip(updated, SMALLEST, LARGEST))), sums, objective)
 
     def _best_scales(self, shared: np.ndarray, sums: blocks.Sums) -> np.ndarray:
-        """Moving a scale from a personal table to its shared factors changes only the priors; EM alone crawls there."""
+        """Moving a scale from a personal table to its shared factors changes only the priors; EM alone crawls there.
+
+        With φ / s and shared · s, the priors are −surplus · log s − Σκφ / s − shared_pull · s, plus a constant. Their
+        peak solves shared_pull · s² + surplus · s − Σκφ = 0, whose root is written so that it does not cancel.
+        """
         shared_pull = self._prior * np.bincount(self._table, (shared / self._start).sum(axis=1))
         surplus = sums.prior_by_table - self._prior * shared.shape[1] * np.bincount(self._table)
         root = np.sqrt(surplus**2 + 4 * shared_pull * sums.pull_by_table)
