@@ -1,6 +1,5 @@
 """The immutable data set: who was where and when."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Real
@@ -13,6 +12,7 @@ import pandas as pd
 from stp_core.arguments import Length, check_number, in_hours
 from stp_core.calendar import Calendar
 from stp_core.errors import InputError
+from stp_core.ordering import Outages, joined_spans, sorted_codes, time_order
 
 KM_PER_DEGREE = 111.2
 VENUE_COLUMNS = {"name": "", "category": "", "latitude": np.nan, "longitude": np.nan}
@@ -20,7 +20,6 @@ DATES_ALONE = (
     "The data has dates but no times of day, so hours mean nothing here: trust waits and rates only in whole days."
 )
 
-Outages = tuple[tuple[float, float], ...]
 SomeCheckins = TypeVar("SomeCheckins", bound="Checkins")
 
 
@@ -54,6 +53,11 @@ class Checkins:
         The rows left out in reading, with the reason.
     files : tuple of Path
         What it was read from. No output may replace these.
+
+    Examples
+    --------
+    >>> len(data.users), data.has_categories, data.has_coordinates, data.has_dates_alone
+    (240, True, True, False)
     """
 
     hours: np.ndarray
@@ -87,9 +91,29 @@ class Checkins:
         friends: pd.DataFrame | None = None,
         **fields: Any,
     ) -> Self:
-        """Index clean rows of ``user``, ``hours``, ``venue`` and, if they vary from the zone's, ``offset_hours``."""
-        user, users = _sorted_codes(table["user"])
-        venue, venue_ids = _sorted_codes(table["venue"])
+        """Index rows that are already clean. Unlike `read_checkins`, this checks and mends nothing.
+
+        Parameters
+        ----------
+        table : DataFrame
+            ``user``, ``hours``, ``venue`` and, if they vary from the zone's, ``offset_hours``.
+        calendar : Calendar
+            What the hours mean, such as another data set's `calendar`.
+        venues, friends, **fields : optional
+            The attributes of those names. The period is by default from the first check-in to the last.
+
+        Returns
+        -------
+        Checkins
+
+        Examples
+        --------
+        >>> table = data.to_frame().assign(hours=data.hours)[:100]
+        >>> len(stp.Checkins.from_table(table, data.calendar, data.venues))
+        100
+        """
+        user, users = sorted_codes(table["user"])
+        venue, venue_ids = sorted_codes(table["venue"])
         hours = table["hours"].to_numpy(dtype=float)
         order = time_order(hours, user, venue)
         offsets = table["offset_hours"].to_numpy() if "offset_hours" in table else calendar.offsets_hours(hours)
@@ -114,7 +138,8 @@ class Checkins:
         return len(self.hours)
 
     def __repr__(self) -> str:
-        return f"<Checkins: {len(self):,} of {len(self.users):,} users at {len(self.venues):,} venues>"
+        period = " to ".join(map(self.calendar.label, (self.start_hours, self.end_hours)))
+        return f"<Checkins: {len(self):,} of {len(self.users):,} users at {len(self.venues):,} venues, {period}>"
 
     @cached_property
     def categories(self) -> pd.Index:
@@ -123,6 +148,7 @@ class Checkins:
 
     @cached_property
     def venue_category(self) -> np.ndarray:
+        """Each venue's position in `categories`."""
         return self.categories.get_indexer(self.venues["category"]).astype(np.int32)
 
     @cached_property
@@ -132,10 +158,12 @@ class Checkins:
 
     @property
     def has_categories(self) -> bool:
+        """Whether any venue has a category."""
         return bool((self.categories != "").any())
 
     @property
     def has_coordinates(self) -> bool:
+        """Whether any venue has a position."""
         return bool(self.venues["latitude"].notna().any())
 
     @cached_property
@@ -152,6 +180,7 @@ class Checkins:
 
     @cached_property
     def user_counts(self) -> np.ndarray:
+        """How many check-ins each of `users` has."""
         return np.bincount(self.user, minlength=len(self.users))
 
     @cached_property
@@ -166,7 +195,18 @@ class Checkins:
         return np.column_stack([source, target]).astype(np.int32)
 
     def to_frame(self) -> pd.DataFrame:
-        """The check-ins as ``user``, ``time`` (``hours`` where there is no calendar) and ``venue``."""
+        """The check-ins as a table.
+
+        Returns
+        -------
+        DataFrame
+            ``user``, ``time`` (``hours`` where there is no calendar) and ``venue``.
+
+        Examples
+        --------
+        >>> list(data.to_frame())
+        ['user', 'time', 'venue']
+        """
         time_column = "time" if self.calendar.dated else "hours"
         times = self.calendar.to_times(self.hours)
         return pd.DataFrame({"user": self.users[self.user], time_column: times, "venue": self.venues.index[self.venue]})
@@ -174,7 +214,22 @@ class Checkins:
     def select(self, rows: slice | np.ndarray, **changes: Any) -> Self:
         """Some of the check-ins, with the same lists of users, venues and friends.
 
-        Where they were chosen by time, only that time counts as observed, so that rates stay right.
+        Parameters
+        ----------
+        rows : slice or array
+            Positions, or True or False for each check-in.
+        **changes
+            Attributes to replace, such as `end_hours`.
+
+        Returns
+        -------
+        Checkins
+            Where they were chosen by time, only that time counts as observed, so that rates stay right.
+
+        Examples
+        --------
+        >>> len(data.select(slice(1000)))
+        1000
         """
         kept = np.zeros(len(self), bool)
         try:
@@ -188,7 +243,19 @@ class Checkins:
     def split(self, test_days: Length | None = None, test_fraction: float | None = None) -> tuple[Self, Self]:
         """Cut at one time for everyone, into training and test parts that both keep the list of venues.
 
-        Give the last `test_days`, or the last `test_fraction` of the check-ins (0.2 if neither).
+        Parameters
+        ----------
+        {test_days, test_fraction}
+
+        Returns
+        -------
+        train, test : Checkins
+
+        Examples
+        --------
+        >>> train, test = data.split(test_days=14)
+        >>> round(test.end_hours - test.start_hours) / 24
+        14.0
         """
         if test_days is not None and test_fraction is not None:
             raise InputError("Both test_days and test_fraction were given. Give one of them.")
@@ -242,16 +309,6 @@ def _observed(data: Checkins, kept: np.ndarray) -> dict[str, Any]:
     return {"start_hours": float(start), "end_hours": float(end), "outages": joined_spans([*data.outages, *left_out])}
 
 
-def joined_spans(spans: Iterable[tuple[float, float]]) -> Outages:
-    """In order, with those that touch made one."""
-    joined: list[tuple[float, float]] = []
-    for start, end in sorted(span for span in spans if span[0] < span[1]):
-        if joined and start <= joined[-1][1]:
-            start, end = joined[-1][0], max(joined.pop()[1], end)
-        joined.append((float(start), float(end)))
-    return tuple(joined)
-
-
 def stretches(outages: Outages, hours: np.ndarray) -> np.ndarray:
     """Time is cut at the start and end of each outage. This is the number of each hour's stretch, from 0."""
     return np.searchsorted(np.ravel(outages), hours, side="right")
@@ -265,35 +322,3 @@ def observed_spans(outages: Outages, start_hours: float, end_hours: float) -> np
     """Rows of (from, to): the period less its outages."""
     edges = np.clip([start_hours, *np.ravel(outages), end_hours], start_hours, end_hours).reshape(-1, 2)
     return edges[edges[:, 1] > edges[:, 0]]
-
-
-def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
-    """The order by time, user and venue. Only (nearly) tied times pay for the sort on three keys."""
-    if len(hours) < 2:
-        return np.arange(len(hours))
-    # Sorting one integer, a coarse time above the row's position, is several times quicker than argsort.
-    position_bits = len(hours).bit_length()
-    keys = ((hours - hours.min()) / (np.ptp(hours) or 1) * 2.0 ** (62 - position_bits)).astype(np.int64)
-    keys <<= position_bits
-    keys |= np.arange(len(hours))
-    if (keys[1:] < keys[:-1]).any():
-        keys.sort()
-    order = keys & (2**position_bits - 1)
-    keys >>= position_bits
-    same_as_next = keys[1:] == keys[:-1]
-    tied = np.flatnonzero(np.append(same_as_next, False) | np.append(False, same_as_next))
-    rows = order[tied]
-    order[tied] = rows[np.lexsort((user[rows].astype(np.int64) << 32 | venue[rows], hours[rows]))]
-    return order
-
-
-def _sorted_codes(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    if (
-        isinstance(ids.dtype, pd.CategoricalDtype)
-        and np.bincount(ids.cat.codes, minlength=len(ids.cat.categories)).all()
-    ):
-        codes, uniques = ids.cat.codes.to_numpy(), ids.cat.categories
-    else:
-        codes, uniques = pd.factorize(ids)
-    names, order = pd.Index(uniques).astype("str").sort_values(return_indexer=True)
-    return np.argsort(order).astype(np.int32)[codes], names

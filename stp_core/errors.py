@@ -34,6 +34,12 @@ class InputError(ValueError):
         The argument of `read_checkins`, or the role in its ``columns``, that would settle it; or "".
     options : tuple
         Values to choose from.
+
+    Examples
+    --------
+    >>> data.split(test_fraction=2)
+    Traceback (most recent call last):
+    stp_core.errors.InputError: The test fraction is 2. Give a number between 0 and 1.
     """
 
     def __init__(self, cause: str = "", remedy: str = "", choice: str = "", options: Iterable[Any] = ()) -> None:

@@ -66,10 +66,28 @@ def evaluate(
     progress: OnStep = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Fit models (all, by default) on the early check-ins and score them on the last `test_days`, or the last fifth.
+    """Fit models on the early check-ins, and score them on the rest.
 
-    Returns rows of ``model``, ``task``, ``metric``, ``at``, ``value``, ``low`` and ``high``. The 95% intervals come
-    from resampling users. A fitted model among `models` is fitted again with its own settings. `settings` go to `fit`.
+    Parameters
+    ----------
+    {data}
+    models : str, Model or path, or a sequence of them, optional
+        All models by default. A fitted one is fitted again, with the settings that it was given.
+    {test_days, test_fraction, progress}
+    **settings
+        For `fit`, and for every model alike.
+
+    Returns
+    -------
+    DataFrame
+        ``model``, ``task``, ``metric``, ``at`` (the k or the hours, where a metric has one), ``value``, and a 95%
+        interval ``low`` to ``high`` from resampling users.
+
+    Examples
+    --------
+    >>> scores = stp.evaluate(data, models=["own-frequency"], test_days=7)
+    >>> scores.query("metric == 'accuracy' and at == 1")["task"].tolist()
+    ['venue', 'venue_given_category']
     """
     return evaluate_in_detail(data, models, test_days, test_fraction, progress, **settings).table
 
@@ -82,7 +100,25 @@ def evaluate_in_detail(
     progress: OnStep = None,
     **settings: Any,
 ) -> Evaluation:
-    """As `evaluate`, with the single predictions, calibration and residuals too."""
+    """As `evaluate`, with the single predictions, calibration and residuals too.
+
+    Parameters
+    ----------
+    {data}
+    models, **settings
+        As for `evaluate`.
+    {test_days, test_fraction, progress}
+
+    Returns
+    -------
+    Evaluation
+
+    Examples
+    --------
+    >>> detail = stp.evaluate_in_detail(data, "poisson", test_days=7)
+    >>> list(detail.residuals)
+    ['model', 'task', 'expected', 'observed']
+    """
     data, chosen = as_checkins(data), {}  # type: ignore[var-annotated]
     for wanted in RECIPES if models is None else as_list(models):
         name, own_settings = name_and_settings(wanted, data)
@@ -178,20 +214,13 @@ def score_times(
     median, wait, horizon = (guesses[name].to_numpy() for name in ("wait_median", "wait_hours", "horizon_hours"))
     user = _resampled_by(guesses, notes)
     scores = held_out.likelihood(predictor, "when", start_hours, model.runtime)
-    active, errors = (
-        np.flatnonzero(predictor.data.user_counts),
-        metrics.mean_errors(guesses["user"].to_numpy(), median, wait, horizon),
-    )
+    active = np.flatnonzero(predictor.data.user_counts)
+    errors = metrics.mean_errors(guesses["user"].to_numpy(), median, wait, horizon)
     gaps = held_out.rescaled_gaps(predictor, start_hours)
     test = kstest(gaps, "expon")
     rows = [
         *_rows("log_likelihood", np.nan, active, scores.log_likelihood[active], scores.checkins[active]),
-        *_rows(
-            "within_hours",
-            THRESHOLDS_HOURS,
-            user,
-            metrics.within_hours(median, wait, horizon, THRESHOLDS_HOURS),
-        ),
+        *_rows("within_hours", THRESHOLDS_HOURS, user, metrics.within_hours(median, wait, horizon, THRESHOLDS_HOURS)),
         *_rows("users_within_hours", THRESHOLDS_HOURS, errors.index, errors.to_numpy()[:, None] <= THRESHOLDS_HOURS),
         _plain("ks", test.statistic),
         _plain("ks_p_value", test.pvalue),
@@ -202,11 +231,8 @@ def score_times(
     for hours in held_out.BRIER_HOURS:
         seen = horizon >= hours
         chance, happened = guesses[f"p_within_{hours}h"].to_numpy()[seen], wait[seen] <= hours
-        for metric, values in {
-            "brier": (chance - happened) ** 2,
-            "predicted_within": chance,
-            "observed_within": happened,
-        }.items():
+        measures = {"brier": (chance - happened) ** 2, "predicted_within": chance, "observed_within": happened}
+        for metric, values in measures.items():
             rows += _rows(metric, hours, user[seen], values)
         if hours == 24 and seen.any():
             tables["calibration"] = metrics.calibration(chance, happened)

@@ -28,17 +28,29 @@ Results = Iterator[tuple[str, pd.DataFrame]]
 
 
 def run_experiments(quick: bool = False, progress: OnStep = None) -> dict[str, pd.DataFrame]:
-    """Rerun the experiments; `quick` takes one seed and fewer points. Returns a table for each, by name.
+    """Rerun the paper's synthetic experiments.
 
-    ``training_size`` and ``iterations``
-        By ``half``: test ``log_likelihood`` (and the true model's), and the ``mse`` of μ and β ("when") or of α
-        ("where"), with ``mse_of_guessing`` each parameter's mean.
-    ``edge_auc`` and ``roc``
-        With everyone a source: the AUC by training size, and the curve at full size.
-    ``sociality``
-        Each user's shares, by the ``ratio`` of mean α to mean η and by history window.
-    ``interevent``
-        Histograms for β = 0 and β = 1.
+    Parameters
+    ----------
+    quick : bool
+        Take one seed instead of three, and fewer points.
+    {progress}
+
+    Returns
+    -------
+    dict of DataFrame
+        A table for each experiment, by name:
+
+        - ``training_size`` and ``iterations``. By ``half``: test ``log_likelihood`` (and the true model's), and the
+          ``mse`` of μ and β ("when") or of α ("where"), with ``mse_of_guessing`` each parameter's mean.
+        - ``edge_auc`` and ``roc``. With everyone a source: the AUC by training size, and the curve at full size.
+        - ``sociality``. Each user's shares, by the ``ratio`` of mean α to mean η and by history window.
+        - ``interevent``. Histograms for β = 0 and β = 1.
+
+    Examples
+    --------
+    >>> sorted(stp.run_experiments(quick=True))
+    ['edge_auc', 'interevent', 'iterations', 'roc', 'sociality', 'training_size']
     """
     check_progress(progress)
     seeds = range(1 if quick else 3)

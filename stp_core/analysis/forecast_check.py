@@ -25,14 +25,34 @@ def check_forecast(
     runs: int = 50,
     progress: OnStep = None,
 ) -> pd.DataFrame:
-    """Forecast each of the last `weeks` from its start, for the busiest `venues` of the time before them.
+    """Check `forecast` on the last weeks, against the mean of the same hour in the past four weeks.
 
-    `model` is a name, or a fitted model whose settings are used; it is refitted without those weeks. The rival is the
-    mean of the same hour in the past four weeks. Hours in an outage count for neither.
+    Hours in an outage count for neither.
 
-    Returns a row for each ``period`` ("hour", "day") that visits are counted by: the root mean squared error of the
-    ``model`` and of ``past_weeks``; the ``difference`` of their mean squared errors, with a 95% interval ``low`` to
-    ``high`` from resampling venues; and which is ``better`` ("model", "past weeks" or "neither").
+    Parameters
+    ----------
+    {data}
+    model : str, Model or path, optional
+        A name as for `fit`, or a fitted model whose settings are used. It is fitted without those weeks.
+    weeks : int
+        How many to hold out. Each is forecast from its start. The data needs one week more.
+    venues : int
+        How many to check: the busiest in the time before those weeks.
+    runs : int
+        Simulated futures for each week.
+    {progress}
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``period`` ("hour", "day") that visits are counted by: the root mean squared error of the
+        ``model`` and of ``past_weeks``; the ``difference`` of their mean squared errors, with a 95% interval ``low`` to
+        ``high`` from resampling venues; and which is ``better`` ("model", "past weeks" or "neither").
+
+    Examples
+    --------
+    >>> stp.check_forecast(data, "paper", weeks=1, venues=10, runs=5)["period"].tolist()
+    ['hour', 'day']
     """
     data, number = as_checkins(data), in_hours(weeks, WEEK_HOURS)
     weeks = int(number) if isinstance(number, float) and number.is_integer() else number
@@ -51,18 +71,9 @@ def check_forecast(
 
     errors = []
     for week in range(weeks):
-        start, report = (
-            test.start_hours + week * WEEK_HOURS,
-            reporter(progress, f"forecasting week {week + 1}", week + 1, weeks + 1),
-        )
-        ahead = forecast(
-            fitted,
-            data.calendar.to_times(start)[0],
-            7,
-            runs,
-            data,
-            progress=relay(report),
-        )
+        start = test.start_hours + week * WEEK_HOURS
+        report = reporter(progress, f"forecasting week {week + 1}", week + 1, weeks + 1)
+        ahead = forecast(fitted, data.calendar.to_times(start)[0], 7, runs, data, progress=relay(report))
         people = subset(data, np.isin(data.user, data.users.get_indexer(ahead.users))) if ahead.is_sample else data
         truth, *past = (_hourly_visits(people, busiest, start - back * WEEK_HOURS) for back in range(PAST_WEEKS + 1))
         usual = np.nansum(past, axis=0) / np.maximum(np.isfinite(past).sum(axis=0), 1)

@@ -20,11 +20,27 @@ from stp_core.reading import Data, as_checkins
 def friends_gain(
     data: Data, model: ModelLike | None = None, progress: OnStep = None, test_days: Length | None = None
 ) -> pd.DataFrame:
-    """Fit with and without sources, and compare on the last `test_days`, or the last fifth of the check-ins.
+    """Fit with and without sources, and compare the predictions of held-out check-ins.
 
-    `model` is a name, or a fitted model whose settings are used. Returns a row for each ``metric`` (``accuracy`` at 1
-    and ``log_likelihood``; only the latter for a model of times) with ``with_friends``, ``without_friends``, ``gain``,
-    and the gain's 95% interval ``low`` and ``high``.
+    Parameters
+    ----------
+    {data}
+    model : str, Model or path, optional
+        A name as for `fit`, or a fitted model whose settings are used. It must make use of friends.
+    {progress}
+    test_days : float, timedelta or str, optional
+        Hold out the last so many days; by default, the last fifth of the check-ins.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``metric`` (``accuracy`` at 1 and ``log_likelihood``; only the latter for a model of times) with
+        ``with_friends``, ``without_friends``, ``gain``, and the gain's 95% interval ``low`` to ``high``.
+
+    Examples
+    --------
+    >>> stp.friends_gain(data, "paper", test_days=7)["metric"].tolist()
+    ['accuracy', 'log_likelihood']
     """
     data = as_checkins(data)
     name, settings = name_and_settings(model or None, data)

@@ -5,12 +5,12 @@ import pandas as pd
 
 from stp_core.analysis.sociality import own_visit_ages
 from stp_core.checkins import subset
-from stp_core.engine.em.loop import Problem, Scores
 from stp_core.engine.runtime.compiled import group_by, positions_within
 from stp_core.engine.runtime.machine import usable_cores
 from stp_core.engine.runtime.pools import THREADS, Runtime
 from stp_core.engine.terms.cues import Whose
 from stp_core.engine.terms.history import UNKNOWN
+from stp_core.models.fitted import likelihood as likelihood
 from stp_core.models.predictor import Predictor
 
 # Ranking costs check-ins times venues. Beyond this, a random sample of the test check-ins is ranked.
@@ -21,10 +21,8 @@ BRIER_HOURS = (1, 6, 24, 48)
 
 def ranked_rows(predictor: Predictor, start_hours: float) -> np.ndarray:
     data = predictor.data
-    rows, most = (
-        np.arange(np.searchsorted(data.hours, start_hours), len(data)),
-        int(MOST_RANKING_WORK / len(data.venues)),
-    )
+    rows = np.arange(np.searchsorted(data.hours, start_hours), len(data))
+    most = int(MOST_RANKING_WORK / len(data.venues))
     return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
 
@@ -53,19 +51,11 @@ def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
     """
     data, history = predictor.data, predictor.history
     rows = np.arange(np.searchsorted(data.hours, start_hours), len(data))
-    hours, category = (
-        data.hours[rows],
-        data.category[rows] if waits_by_category(predictor) else np.full(len(rows), UNKNOWN),
-    )
+    hours = data.hours[rows]
+    category = data.category[rows] if waits_by_category(predictor) else np.full(len(rows), UNKNOWN)
     stream = pd.DataFrame({"user": data.user[rows], "category": category, "hours": hours})
-    following = pd.merge_asof(
-        stream,
-        stream.assign(next=hours),
-        on="hours",
-        by=["user", "category"],
-        direction="forward",
-        allow_exact_matches=False,
-    )
+    later, by = stream.assign(next=hours), ["user", "category"]
+    following = pd.merge_asof(stream, later, on="hours", by=by, direction="forward", allow_exact_matches=False)
     ends = np.minimum(np.append([start for start, _ in history.outages], np.inf), data.end_hours)
     horizon = ends[np.searchsorted(ends[:-1], hours, side="right")] - hours
     wait = following["next"].to_numpy() - hours
@@ -81,12 +71,6 @@ def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
     return table
 
 
-def likelihood(predictor: Predictor, half: str, start_hours: float, runtime: Runtime = THREADS) -> Scores:
-    part = predictor.parameters.parts[half]
-    with runtime.pool() as pool:
-        return Problem(predictor.task(part.half, start_hours, predictor.data.end_hours), pool).score(part.weights)
-
-
 def rescaled_gaps(predictor: Predictor, start_hours: float) -> np.ndarray:
     """The rate's integral from each test check-in to the next: independent Exp(1) draws, if the model is right.
 
@@ -96,10 +80,8 @@ def rescaled_gaps(predictor: Predictor, start_hours: float) -> np.ndarray:
     spans, active = history.observed_spans(start_hours, data.end_hours), np.flatnonzero(data.user_counts)
     rows = np.flatnonzero((data.hours >= start_hours) & ~history.in_outage(data.hours))
     # The rate has a closed form between the moments at which a span opens, or the user or a source checks in.
-    users, times = (
-        [np.tile(active, len(spans)), data.user[rows]],
-        [np.repeat(spans[:, 0], len(active)), data.hours[rows]],
-    )
+    users = [np.tile(active, len(spans)), data.user[rows]]
+    times = [np.repeat(spans[:, 0], len(active)), data.hours[rows]]
     if any(cue.whose == Whose.SOURCES for cue in predictor.when.half.cues):
         ptr, by_source = group_by(links.source, history.n_users)
         n_followers = np.diff(ptr)[data.user[rows]]

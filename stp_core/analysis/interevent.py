@@ -18,9 +18,25 @@ _FEWEST_GAPS = 30
 
 
 def interevent_times(source: Data | Model, same_category: bool = True, seed: int = 0) -> pd.DataFrame:
-    """Rows of ``user``, ``category`` (of the later check-in) and ``gap_hours``. Gaps that touch an outage are left out.
+    """The gaps between each user's successive check-ins. Those that touch an outage are left out.
 
-    Given a model, they are simulated: its training period is run again from the start, with no real check-ins.
+    Parameters
+    ----------
+    source : Checkins, DataFrame, path or Model
+        For a model they are simulated: its training period is run again from the start, with no real check-ins.
+    same_category : bool
+        Measure from the user's last check-in in the same category, rather than in any.
+    {seed}
+
+    Returns
+    -------
+    DataFrame
+        ``user``, ``category`` (of the later check-in) and ``gap_hours``.
+
+    Examples
+    --------
+    >>> list(stp.interevent_times(data))
+    ['user', 'category', 'gap_hours']
     """
     check_switch("same_category", same_category)
     check_count("seed", seed, least=0)

@@ -17,28 +17,40 @@ WINDOWS_HOURS = (1.0, 6.0, 24.0, 168.0, 720.0, inf)
 
 
 def sociality(data: Data, windows_hours: Sequence[Length] | Length = WINDOWS_HOURS) -> pd.DataFrame:
-    """By ``window_hours`` and ``user``: ``checkins``, and the shares ``own``, ``friends_only`` and ``new``.
+    """How often people go where they, or only their friends, have lately been.
 
     A check-in is an own revisit if the user was at that venue within the window before it, and friends-only if they
     were not but a friend was. The paper's Sociality is the sum of the two.
+
+    Parameters
+    ----------
+    {data}
+    windows_hours : float, timedelta or str, or a sequence of them
+        How far to look back. Infinity takes the whole past.
+
+    Returns
+    -------
+    DataFrame
+        By ``window_hours`` and ``user``: ``checkins``, and the shares ``own``, ``friends_only`` and ``new``.
+
+    Examples
+    --------
+    >>> shares = stp.sociality(data, windows_hours=[24, 168])
+    >>> shares[["own", "friends_only", "new"]].sum(axis=1).round(6).unique().tolist()
+    [1.0]
     """
     data, windows = as_checkins(data), [in_hours(window) for window in as_list(windows_hours)]
     if not windows or not all(isinstance(window, int | float) and window > 0 for window in windows):
         raise InputError(f"The history windows are {windows}. Give one or more numbers of hours above 0.")
-    own_age, friend_age = (
-        own_visit_ages(data),
-        _visit_ages(data, Links.from_pairs(data.links[:, 0], data.links[:, 1], len(data.users))),
-    )
+    own_age = own_visit_ages(data)
+    friend_age = _visit_ages(data, Links.from_pairs(data.links[:, 0], data.links[:, 1], len(data.users)))
     active, tables = np.flatnonzero(data.user_counts), []
     for window in windows:
         own, friend = (np.isfinite(age) & (age <= window) for age in (own_age, friend_age))
         kinds = {"own": own, "friends_only": friend & ~own, "new": ~friend & ~own}
         shares = {name: np.bincount(data.user, kind)[active] / data.user_counts[active] for name, kind in kinds.items()}
-        tables.append(
-            pd.DataFrame(
-                {"window_hours": window, "user": data.users[active], "checkins": data.user_counts[active], **shares}
-            )
-        )
+        who = {"window_hours": window, "user": data.users[active], "checkins": data.user_counts[active]}
+        tables.append(pd.DataFrame({**who, **shares}))
     return pd.concat(tables, ignore_index=True)
 
 

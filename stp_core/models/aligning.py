@@ -9,6 +9,7 @@ from stp_core.calendar import hours_since_1970, localize
 from stp_core.checkins import Checkins, subset
 from stp_core.engine.terms.links import Links, with_more_friends
 from stp_core.errors import InputError, warn
+from stp_core.ordering import joined_spans, time_order
 
 
 def aligned(history: Checkins, training: Checkins) -> Checkins:
@@ -73,3 +74,16 @@ def links_with_newcomers(links: Links, history: Checkins, training: Checkins) ->
     listed = [replace(history, friends=data.friends, directed=data.directed).links for data in (training, history)]
     activity = np.bincount(training.user, minlength=len(history.users))
     return with_more_friends(links.grown(len(history.users)), np.vstack(listed), activity)
+
+
+def joined(past: Checkins, test: Checkins) -> Checkins:
+    """An aligned test set, with all that came before it and what other people did meanwhile."""
+    before_end = past.hours < test.end_hours
+    repeated = before_end & (past.hours >= test.start_hours) & (test.user_counts[past.user] > 0)
+    if repeated.sum() > (test.hours < test.end_hours).sum():
+        raise InputError("The test set lacks some of its people's check-ins. Choose it by people and by one period.")
+    kept, names = before_end & ~repeated, ("hours", "user", "venue", "offset_hours")
+    columns = {name: np.append(getattr(past, name)[kept], getattr(test, name)) for name in names}
+    start_hours, outages = min(past.start_hours, test.start_hours), joined_spans(past.outages + test.outages)
+    both = replace(test, **columns, start_hours=start_hours, outages=outages)  # type: ignore[arg-type]
+    return subset(both, time_order(both.hours, both.user, both.venue))

@@ -2,17 +2,20 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from stp_core.checkins import DATES_ALONE, Checkins
 from stp_core.engine.em.design import Task
-from stp_core.engine.em.loop import FitReport, Problem
-from stp_core.engine.runtime.pools import Pool, Runtime
+from stp_core.engine.em.loop import FitReport, Problem, Scores
+from stp_core.engine.runtime.pools import THREADS, Pool, Runtime
 from stp_core.engine.terms.history import History
 from stp_core.engine.terms.weights import Weights
 from stp_core.errors import InputError, collecting_warnings, warn
-from stp_core.models.aligning import aligned, links_with_newcomers
+from stp_core.models.aligning import aligned, joined, links_with_newcomers
 from stp_core.models.parameters import Parameters
 from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES
@@ -114,3 +117,31 @@ class Fitted:
 
         part = self.parameters.parts[half]
         return part.explained or self.remembered(f"explained {half}", work_out)
+
+    def score(self, test: Data, history: Data | None) -> pd.Series:
+        if not len(test := as_checkins(test, "test set")):
+            raise InputError("There are no check-ins to score. Select more of them.")
+        past = self.history(history)
+        test = aligned(test, past)
+        listed = test if history is None else past
+        predictor = self.new_predictor(replace(joined(past, test), friends=listed.friends, directed=listed.directed))
+        events = predictor.history.events[predictor.data.hours >= test.start_hours]
+        is_tested = test.user_counts[events["user"]] > 0
+        # Staying at home is evidence too, unless the history shows that the test set is of some people only.
+        users, means = np.flatnonzero((predictor.data if is_tested.all() else test).user_counts), {}
+        for half in self.parameters.parts:
+            if half == "where" and predictor.where.half.by_category:  # its own likelihood takes the category as given
+                means[half] = np.log(predictor.standings(events[is_tested])["probability"][:, 0]).mean()
+                continue
+            scores = likelihood(predictor, half, test.start_hours, self.runtime)
+            means[half] = scores.log_likelihood[users].sum() / (scores.checkins[users].sum() or np.nan)
+            # Doubt it where the silent were expected to check in more often than everyone else did.
+            if history is None and -scores.log_likelihood[users[test.user_counts[users] == 0]].sum() > len(test):
+                warn("People missing from the test set count as silent. To score some people, give everyone's history.")
+        return pd.Series(means)
+
+
+def likelihood(predictor: Predictor, half: str, start_hours: float, runtime: Runtime = THREADS) -> Scores:
+    part = predictor.parameters.parts[half]
+    with runtime.pool() as pool:
+        return Problem(predictor.task(part.half, start_hours, predictor.data.end_hours), pool).score(part.weights)

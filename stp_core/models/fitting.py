@@ -45,6 +45,11 @@ class FitStep:
         EM's step within the stage; 0 while cue values are being built, and in tuning.
     log_likelihood, objective : float
         Per check-in, without and with the priors; NaN at iteration 0.
+
+    Examples
+    --------
+    >>> stp.FitStep("where", share=0.4, iteration=3).label
+    'where: step 3'
     """
 
     stage: str
@@ -55,6 +60,7 @@ class FitStep:
 
     @property
     def label(self) -> str:
+        """What is being done, in words."""
         if self.stage == "tuning":
             return "choosing settings"
         return f"{self.stage}: " + (f"step {self.iteration}" if self.iteration else "counting past check-ins")
@@ -78,32 +84,43 @@ def fit(
 ) -> Model:
     """Fit a model by EM.
 
+    A setting that is given is not tuned. One that the model has no use for is left out of `Model.settings`.
+
     Parameters
     ----------
+    {data}
     model : str, optional
-        "routine" by default, or the model that the data was simulated from.
+        "routine", "paper", "paper-tuned", "hawkes", "multi-hawkes", "poisson", "most-popular", "periodic-loc" or
+        "own-frequency". By default "routine"; for data simulated from the paper's model, "paper" with its τ and σ.
     progress : callable, optional
         Gets a `FitStep` at each step. Raising in it cancels the fit.
-    workers : int, optional
-        Threads; all cores by default. The result does not depend on it.
-    scheduler : str or distributed.Client, optional
-        Run on this Dask cluster instead.
-    period_hours, sigma_hours, period_decay : float, optional
+    {workers, scheduler}
+    **settings
+        Any of those below. The defaults shown hold where the model does not tune them.
+    period_hours, sigma_hours, period_decay : float, default 24, 1 and 1
         The bumps' period τ, width σ, and decay d per period.
-    half_bump : bool, optional
+    half_bump : bool, default False
         Keep the half bump at k = 0, as the authors' code does.
-    decay_hours : float, optional
+    decay_hours : float, default 1
         How fast a visit fades (h), or a Hawkes kernel.
-    prior : float, optional
+    prior : float, default 1
         κ, the pull of personal factors toward the shared ones; 0 is plain maximum likelihood.
-    sources : {"friends", "co-visitors", "all", "none"}, optional
-        Who may influence a user.
-    mask_outages : bool, optional
-        Leave outages out of the time likelihood, as is the default.
-    tolerance, max_iterations : optional
-        EM stops when three steps gain less than `tolerance` a check-in.
+    sources : {"friends", "co-visitors", "all", "none"}, default "friends"
+        Who may influence a user. With no friends list, "all" up to 100 users and "co-visitors" above.
+    mask_outages : bool, default True
+        Leave outages out of the time likelihood.
+    tolerance, max_iterations : default 1e-4 and 300
+        EM stops when three steps gain less than `tolerance` a check-in, or after this many steps.
 
-    A setting that is given is not tuned. One that the model has no use for is left out of `Model.settings`.
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> paper = stp.fit(data, "paper", sigma_hours=2)
+    >>> paper.name, paper.settings["sigma_hours"] == 2
+    ('paper', True)
     """
     started = time.perf_counter()
     data, runtime = as_checkins(data), Runtime(workers, scheduler)

@@ -37,10 +37,8 @@ def _link_q_values(model: Fitted, progress: OnStep, runtime: Runtime) -> np.ndar
 
 
 def _ties_of_links(model: Fitted, evidence: bool, progress: OnStep) -> pd.DataFrame:
-    links, columns = (
-        model.parameters.links,
-        ["q_follows", "kind", "follow_chance", "follow_low", "follow_high", "lag_hours"],
-    )
+    links = model.parameters.links
+    columns = ["q_follows", "kind", "follow_chance", "follow_low", "follow_high", "lag_hours"]
     found = pd.DataFrame(np.nan, range(len(links)), columns).astype({"kind": "str"})
     if evidence and len(links):
         ties = model.ties(model.data, progress).table

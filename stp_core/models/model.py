@@ -1,6 +1,5 @@
-"""A fitted model: the public face of prediction, explanation, influence, saving and export."""
+"""A fitted model's public face: prediction, explanation and scoring. The rest of it is in `learned.py`."""
 
-import io
 import os
 from collections.abc import Sequence
 from typing import IO, Any, TypeAlias
@@ -8,79 +7,33 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from stp_core.arguments import Length
-from stp_core.checkins import Checkins
-from stp_core.engine.em.loop import FitReport
-from stp_core.engine.runtime.pools import Runtime
+from stp_core.docstrings import documented
 from stp_core.errors import InputError
-from stp_core.models import answers, influence, storage, tables
+from stp_core.models import answers, storage
 from stp_core.models.answers import Queries, one_query
-from stp_core.models.export import export_outputs
 from stp_core.models.fitted import Fitted
-from stp_core.models.recipes import RECIPES
-from stp_core.progress import OnStep
+from stp_core.models.learned import Learned
 from stp_core.reading import Data
-from stp_core.writing import PathLike, protecting, write, write_bytes
+from stp_core.writing import PathLike
 
 
-class Model:
-    """Made by `fit`, `load` or `simulate`.
+@documented
+class Model(Learned):
+    """A fitted model. Made by `fit`, `load` or `simulate`.
 
-    In every method, `history` defaults to the training data. A time with no zone is in the data's zone, and is a
-    number of hours where the data has no calendar. A user the model has not seen gets the shared weights.
+    A time with no zone is in the data's zone, and is a number of hours where the data has no calendar. People who
+    first appear in a history get the shared weights, and their friendships from either friends list. A history in
+    another zone keeps its instants and is told on the model's clock.
 
-    Attributes
-    ----------
-    name : str
-    data : Checkins
-        The training data.
-    settings : dict
-        Those that the model uses; `tuned` names the ones chosen on validation data.
-    fit_seconds : float
-    reports : dict
-        For "where" and "when": EM's curves, and why it stopped.
+    Examples
+    --------
+    >>> model.name, model.data is data, model.tuned, list(model.reports)
+    ('routine', True, (), ['where', 'when'])
+    >>> model.settings["sources"], model.fit_seconds > 0
+    ('friends', True)
+    >>> model.predicts_venues, model.predicts_times, model.has_influence
+    (True, True, True)
     """
-
-    def __init__(self, fitted: Fitted) -> None:
-        self._fitted = fitted
-
-    def __repr__(self) -> str:
-        return f"<Model {self.name!r} of {len(self.data):,} check-ins>"
-
-    @property
-    def name(self) -> str:
-        return self._fitted.name
-
-    @property
-    def data(self) -> Checkins:
-        return self._fitted.data
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self._fitted.settings
-
-    @property
-    def tuned(self) -> tuple[str, ...]:
-        return self._fitted.tuned
-
-    @property
-    def fit_seconds(self) -> float:
-        return self._fitted.fit_seconds
-
-    @property
-    def reports(self) -> dict[str, FitReport]:
-        return self._fitted.reports
-
-    @property
-    def predicts_venues(self) -> bool:
-        return self._fitted.parameters.where is not None
-
-    @property
-    def predicts_times(self) -> bool:
-        return self._fitted.parameters.when is not None
-
-    @property
-    def has_influence(self) -> bool:
-        return RECIPES[self.name].influence is not None
 
     def predict_venues(
         self,
@@ -91,98 +44,175 @@ class Model:
         history: Data | None = None,
         new_only: bool = False,
     ) -> pd.DataFrame:
-        """The likeliest venues of a check-in at this time, from check-ins strictly before it.
+        """The likeliest venues of a check-in at a given time.
 
-        Returns ``rank``, ``venue`` and ``probability``. With `new_only`, venues that the user has been to are left
-        out of the list, and the probabilities stay as they are.
+        Parameters
+        ----------
+        {user, time, category, top, history}
+        new_only : bool
+            Leave out venues that the user has been to. The probabilities stay as they are.
+
+        Returns
+        -------
+        DataFrame
+            ``rank`` (from 1), ``venue`` and ``probability``.
+
+        Examples
+        --------
+        >>> model.predict_venues("Ada Brandt", "2025-07-14 12:30", top=3)["rank"].tolist()
+        [1, 2, 3]
         """
         query = one_query(user, time, category)
         return answers.top_venues(self._fitted.predictor(history), query, top, new_only).drop(columns="query")
 
     def predict_many_venues(self, queries: Queries, top: int = 10, history: Data | None = None) -> pd.DataFrame:
-        """`predict_venues` for rows of ``user``, ``time`` and optional ``category``; ``query`` is the row, from 0."""
+        """`predict_venues` for many queries, much quicker than a loop.
+
+        Parameters
+        ----------
+        {queries, top, history}
+
+        Returns
+        -------
+        DataFrame
+            ``query`` (its row, from 0), ``rank``, ``venue`` and ``probability``.
+
+        Examples
+        --------
+        >>> queries = [("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]
+        >>> model.predict_many_venues(queries, top=2)["query"].tolist()
+        [0, 0, 1, 1]
+        """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
     def explain(
-        self,
-        user: str,
-        time: Any,
-        venue: str | Sequence[str],
-        category: str | None = None,
-        history: Data | None = None,
+        self, user: str, time: Any, venue: str | Sequence[str], category: str | None = None, history: Data | None = None
     ) -> pd.DataFrame:
-        """A venue's probability (or each of several's), split exactly into causes.
+        """A venue's probability, split exactly into causes.
 
-        Returns ``cause``, ``probability``, ``venue`` and ``kind``, which is the cause with all friends as one.
+        Parameters
+        ----------
+        {user, time}
+        venue : str or sequence of str
+            One venue's id, or several.
+        {category, history}
+
+        Returns
+        -------
+        DataFrame
+            ``cause``, ``probability``, ``venue`` and ``kind``, which is the cause with all friends as one.
+
+        Examples
+        --------
+        >>> best = model.predict_venues("Ada Brandt", "2025-07-14 12:30").iloc[0]
+        >>> why = model.explain("Ada Brandt", "2025-07-14 12:30", best["venue"])
+        >>> print(round(why["probability"].sum() / best["probability"], 4))
+        1.0
         """
         return answers.explain(self._fitted.predictor(history), user, time, venue, category)
 
     def predict_time(
         self, user: str, after: Any, category: str | None = None, history: Data | None = None
     ) -> pd.Series:
-        """The wait in hours to the user's next check-in, counting one at exactly `after` as past.
+        """The wait to a user's next check-in.
 
-        Returns ``wait_q10``, ``wait_median``, ``wait_q90`` and ``p_within_24h``.
+        Parameters
+        ----------
+        {user, after}
+        category : str, optional
+            Wait for a check-in in this category.
+        {history}
+
+        Returns
+        -------
+        Series
+            The quantiles ``wait_q10``, ``wait_median`` and ``wait_q90`` in hours, and the chance ``p_within_24h``.
+
+        Examples
+        --------
+        >>> wait = model.predict_time("Ada Brandt", after="2025-07-14 12:30")
+        >>> print(wait["wait_q10"] < wait["wait_median"] < wait["wait_q90"])
+        True
         """
         query = one_query(user, after, category)
         return self.predict_many_times(query, history).drop(columns="query").iloc[0].rename(None)
 
     def predict_many_times(self, queries: Queries, history: Data | None = None) -> pd.DataFrame:
-        """`predict_time` for rows of ``user``, ``time`` and optional ``category``; ``query`` is the row, from 0."""
+        """`predict_time` for many queries, much quicker than a loop.
+
+        Parameters
+        ----------
+        {queries, history}
+
+        Returns
+        -------
+        DataFrame
+            ``query`` (its row, from 0), and the four values of `predict_time`.
+
+        Examples
+        --------
+        >>> list(model.predict_many_times([("Ada Brandt", "2025-07-14 12:30")]))
+        ['query', 'wait_q10', 'wait_median', 'wait_q90', 'p_within_24h']
+        """
         return answers.next_times(self._fitted.predictor(history), queries)
 
     def predict_rate(
         self, user: str, after: Any, hours: Length = 72, category: str | None = None, history: Data | None = None
     ) -> pd.DataFrame:
-        """The user's ``rate`` of check-ins per hour at each coming ``time``, as long as nobody checks in meanwhile."""
+        """A user's rate of check-ins over the coming hours, as long as nobody checks in meanwhile.
+
+        Parameters
+        ----------
+        {user, after}
+        hours : float, timedelta or str
+            How far to look ahead, from 0.1 hours to 366 days.
+        category : str, optional
+            Count only check-ins in this category.
+        {history}
+
+        Returns
+        -------
+        DataFrame
+            ``time``, about every ten minutes, and ``rate`` per hour.
+
+        Examples
+        --------
+        >>> model.predict_rate("Ada Brandt", after="2025-07-14 12:30", hours=2).shape
+        (13, 2)
+        """
         return answers.rate_ahead(self._fitted.predictor(history), user, after, hours, category)
 
-    def causes(self) -> pd.DataFrame:
-        """What drives the training check-ins: ``half`` ("where" or "when"), ``cause``, ``checkins`` and ``share``."""
-        return tables.causes(self._fitted)
+    def score(self, test: Data, history: Data | None = None) -> pd.Series:
+        """The mean log-likelihood per check-in of a test set. Each is predicted from the check-ins strictly before it.
 
-    def influence(
-        self, evidence: bool = True, progress: OnStep = None, *, workers: int | None = None, scheduler: Any = None
-    ) -> pd.DataFrame:
-        """A row for each link, self-influence included.
+        For the same split, these are the ``log_likelihood`` of `evaluate`'s tasks ``venue`` and ``time``.
 
-        Returns ``source``, ``target``, ``alpha``, ``checkins`` (how many of the target's the source explains),
-        ``share`` (that as a part of them all) and ``q_value``. The q-values take a refit of each raised link when
-        first asked for; without `evidence` they are left empty.
+        Parameters
+        ----------
+        test : Checkins, DataFrame or path
+            All the check-ins of some or all people in one period, such as the second part of `Checkins.split`.
+        history : Checkins, DataFrame or path, optional
+            What else happened; the training data by default. It may hold `test` too, and may go on after it.
+
+        Returns
+        -------
+        Series
+            ``where`` and ``when``, as the model has them. Higher is better. ``where`` is the log of the venue's
+            probability, with no category given. ``when`` is the log of the hourly rate in the check-in's category, less
+            the rate's integral over the test's observed period. It is NaN if all the check-ins are in masked outages.
+
+        Notes
+        -----
+        People with no check-in in the period count in ``when`` as having stayed silent. But where the history has
+        check-ins in the period by people who are not in `test`, only the people in `test` are scored.
+
+        Examples
+        --------
+        >>> train, test = data.split(test_days=14)
+        >>> list(stp.fit(train).score(test, history=data).index)
+        ['where', 'when']
         """
-        return influence.table(self._fitted, evidence, progress, self._runtime(workers, scheduler))
-
-    def link_checkins(self, source: str, target: str) -> pd.DataFrame:
-        """The target's training check-ins that the source may have caused, likeliest first.
-
-        Returns ``time``, ``venue``, ``probability``, and ``source_time``: the source's last check-in before it (at
-        that venue, for a model of venues).
-        """
-        return influence.checkins_behind(self._fitted.predictor(), self._fitted.influence_half, source, target)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Those of ``mu``, ``beta``, ``eta`` and ``weights`` that the model has."""
-        return tables.parameter_tables(self._fitted)
-
-    def export(
-        self, folder: PathLike, format: str = "csv", *, workers: int | None = None, scheduler: Any = None
-    ) -> None:
-        """Write the parameters as "csv", "parquet" or "json" tables. No check-ins are written."""
-        with protecting(self.data.files):
-            write(export_outputs(self._fitted, folder, format, self._runtime(workers, scheduler)))
-
-    def save(self, path: PathLike | IO[bytes]) -> None:
-        """Write a file for `load`. It holds the training check-ins, since predictions need them."""
-        if isinstance(path, io.TextIOBase):
-            raise InputError("A model file is not text. Open the file with 'wb', or give its path.")
-        if hasattr(path, "write"):
-            path.write(storage.file_bytes(self._fitted))
-        else:
-            with protecting(self.data.files):
-                write_bytes(path, storage.file_bytes(self._fitted))
-
-    def _runtime(self, workers: int | None, scheduler: Any) -> Runtime:
-        return self._fitted.runtime if workers is None and scheduler is None else Runtime(workers, scheduler)
+        return self._fitted.score(test, history)
 
     @staticmethod
     def _unwrapped(model: "ModelLike") -> Fitted:
@@ -200,5 +230,21 @@ as_fitted = Model._unwrapped
 
 
 def load(source: PathLike | IO[bytes]) -> Model:
-    """Open a file written by `Model.save`."""
+    """Open a file written by `Model.save`.
+
+    Parameters
+    ----------
+    source : path or open binary file
+        The model file. A newer or inconsistent one is refused.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> model.save("city.stp")
+    >>> stp.load("city.stp").name
+    'routine'
+    """
     return Model(storage.read(source))

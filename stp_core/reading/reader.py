@@ -67,10 +67,20 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
     merge_repeats : bool
         Drop a check-in that follows the same user's at the same venue within 10 minutes.
 
+    Returns
+    -------
+    Checkins
+
     Raises
     ------
     InputError
         With the cause and the remedy.
+
+    Examples
+    --------
+    >>> visits = stp.read_checkins("sample_data/checkins.csv", friends="sample_data/friends.csv")
+    >>> len(visits.users), len(visits.friends) > 0
+    (240, True)
     """
     zone, columns = zone_name(options.timezone) if options.timezone else None, options.columns
     opened = open_source(source)

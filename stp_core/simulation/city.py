@@ -64,7 +64,23 @@ _BUSY_BY_HOUR = np.interp(np.arange(24), [0, 2, 5, 8, 12, 15, 19, 23], [0.3, 0.0
 
 
 def demo_city(seed: int = 0) -> Simulation:
-    """240 simulated people over ten weeks: five trendsetters and their fans, companions, and circles of one taste."""
+    """240 simulated people over ten weeks: five trendsetters and their fans, companions, and circles of one taste.
+
+    Parameters
+    ----------
+    {seed}
+
+    Returns
+    -------
+    Simulation
+        With the true "routine" model, and each link's true kind in `ties`.
+
+    Examples
+    --------
+    >>> city = stp.demo_city()
+    >>> len(city.data.users), list(city.ties)
+    (240, ['source', 'target', 'kind'])
+    """
     check_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)
     users, venues = pd.Index(city_names.people(N_PEOPLE, rng), name="user"), _venues(rng)

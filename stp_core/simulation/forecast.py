@@ -105,21 +105,62 @@ class Forecast:
         return self._visits[self._visits["venue"] == position_of(self._data.venues.index, venue, "venue")]
 
     def venue(self, venue: str) -> pd.DataFrame:
-        """By ``time``: the visits ``expected`` in that hour, and the range ``low`` to ``high`` of 80% of the runs."""
+        """One venue's visits, hour by hour.
+
+        Parameters
+        ----------
+        {venue}
+
+        Returns
+        -------
+        DataFrame
+            By ``time``: the visits ``expected`` in that hour, and the range ``low`` to ``high`` of 80% of the runs.
+
+        Examples
+        --------
+        >>> stp.forecast(model, days=1, runs=5).venue("v001").shape
+        (24, 4)
+        """
         visits, counts = self._at(venue), np.zeros((self.runs, len(self.times)))
         np.add.at(counts, (visits["run"], visits["hour"]), 1)
         low, high = np.quantile(counts, [0.1, 0.9], axis=0)
         return pd.DataFrame({"time": self.times, "expected": counts.mean(axis=0), "low": low, "high": high})
 
     def visitors(self, venue: str) -> pd.DataFrame:
-        """Likeliest first: each ``user``'s ``probability`` of coming at all, and their ``expected`` visits."""
+        """Who may come to a venue, likeliest first.
+
+        Parameters
+        ----------
+        {venue}
+
+        Returns
+        -------
+        DataFrame
+            Each ``user`` who came in any run, their ``probability`` of coming at all, and their ``expected`` visits.
+
+        Examples
+        --------
+        >>> list(stp.forecast(model, days=1, runs=5).visitors("v001"))
+        ['user', 'probability', 'expected']
+        """
         by_user = self._at(venue).groupby("user")["run"]
         table = pd.DataFrame({"probability": by_user.nunique(), "expected": by_user.size()}) / self.runs
         table = table.sort_values(["probability", "expected"], ascending=False)
         return table.set_axis(self._data.users[table.index]).reset_index(names="user")
 
     def city(self) -> pd.DataFrame:
-        """Rows of ``time``, ``venue`` and ``expected`` visits in that hour, where any run had one."""
+        """Every venue's visits, hour by hour.
+
+        Returns
+        -------
+        DataFrame
+            ``time``, ``venue`` and ``expected`` visits in that hour, where any run had one.
+
+        Examples
+        --------
+        >>> list(stp.forecast(model, days=1, runs=5).city())
+        ['time', 'venue', 'expected']
+        """
         counts = self._visits.groupby(["hour", "venue"]).size().reset_index(name="n")
         venues = self._data.venues.index[counts["venue"]]
         return pd.DataFrame({"time": self.times[counts["hour"]], "venue": venues, "expected": counts["n"] / self.runs})
@@ -135,10 +176,31 @@ def forecast(
     progress: OnStep = None,
     around: str | None = None,
 ) -> Forecast:
-    """Simulate the `days` after a time (by default, after the data) from the check-ins before it, `runs` times over.
+    """Simulate the days after a time from the check-ins before it, many times over.
 
     All rates are scaled by one factor, so that the total keeps to the pace of the two weeks before.
-    On very large data only some people are simulated: those closest to the venue `around`, or the lately active.
+
+    Parameters
+    ----------
+    {model}
+    after : str, datetime or float, optional
+        When the period starts; by default, at the next whole hour after the history.
+    {days}
+    runs : int
+        How many futures to simulate, up to 10,000.
+    {history, seed, progress}
+    around : str, optional
+        On very large data only some people are simulated: those closest to this venue, or else the lately active.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> week = stp.forecast(model, runs=5)
+    >>> week.runs, len(week.times), week.is_sample
+    (5, 168, False)
     """
     check_count("runs", runs, most=10_000)
     future, is_sample = open_future(as_fitted(model), after, days, history, around)

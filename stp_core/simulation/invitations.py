@@ -36,6 +36,30 @@ def suggest_invitees(
     history: Data | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
+    """The people whose visit to a venue would bring the most further visits.
+
+    A fitted "routine" answers from the follow chances of `ties`, and other models by simulation.
+
+    Parameters
+    ----------
+    {model, venue}
+    k : int
+        How many people to list.
+    after : str, datetime or float, optional
+        When they would visit; by default, at the next whole hour after the history.
+    {days, history, seed}
+
+    Returns
+    -------
+    DataFrame
+        Best first: ``user``, the ``score`` that they are ranked by, and whether they have a follower that the evidence
+        supports (``supported``). For a fitted "routine" the score is the visits by others that they would bring.
+
+    Examples
+    --------
+    >>> stp.suggest_invitees(model, "v001", k=3).shape
+    (3, 3)
+    """
     check_count("k", k)
     fitted = as_fitted(model)
     past, spread = _spread(fitted, venue, after, days, history)
@@ -60,6 +84,36 @@ def what_if(
     seed: int = 0,
     progress: OnStep = None,
 ) -> pd.DataFrame:
+    """The extra visits to a venue if some people were sent there, beside as many random and most active people.
+
+    A fitted "routine" answers from the follow chances of `ties`, and other models by simulation.
+
+    Parameters
+    ----------
+    {model, venue}
+    users : sequence of str, or DataFrame
+        The guests' ids, or the table from `suggest_invitees`.
+    after : str, datetime or float, optional
+        When they visit; by default, at the next whole hour after the history.
+    {days}
+    runs : int
+        Futures to simulate for each group, from 2 to 10,000. A fitted "routine" simulates none.
+    {history, seed, progress}
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``group``: "chosen", "random" and "most active". The ``extra`` visits have a 95% interval ``low``
+        to ``high``, and are ``clear`` if it leaves out 0. They are the sum of the guests' returns ``by_invited``
+        (``invited_low`` to ``invited_high``) and of visits ``by_others`` (``others_low`` to ``others_high``).
+        ``companions`` come only if brought, and are not in the sum. ``without`` is the visits with no invitation.
+
+    Examples
+    --------
+    >>> guests = stp.suggest_invitees(model, "v001", k=3)
+    >>> stp.what_if(model, "v001", guests)["group"].tolist()
+    ['chosen', 'random', 'most active']
+    """
     check_count("seed", seed, least=0)
     check_count("runs", runs, least=2, most=10_000)
     fitted, users = (

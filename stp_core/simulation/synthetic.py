@@ -27,7 +27,16 @@ CENTRE = 39.74, -104.97  # inland, so that no venue lands in the sea
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated check-ins, the true model behind them and, for the demo city, each link's true ``kind``."""
+    """Simulated check-ins and the truth behind them. Made by `simulate` or `demo_city`.
+
+    Attributes
+    ----------
+    data : Checkins
+    model : Model
+        The true model.
+    ties : DataFrame or None
+        For the demo city: each link's ``source``, ``target`` and true ``kind``.
+    """
 
     data: Checkins
     model: Model
@@ -75,8 +84,34 @@ def simulate(
 ) -> Simulation:
     """Simulate the paper's model; the defaults are the paper's set-up.
 
-    Each μ, β, α and η is drawn uniformly from 0 to its maximum, unless `beta` fixes every β. `uniform_share` is the
-    part of exploration that picks any venue of the category alike; without it, each category collapses onto one venue.
+    Parameters
+    ----------
+    graph : {"core-periphery", "heterophily", "hierarchical", "homophily", "erdos-renyi"}
+        The Kronecker graph of who can influence whom.
+    users, checkins : int
+        How many of each, up to 200,000 and ten million.
+    {seed}
+    categories, venues_per_category : int
+        How many of each, up to 100 and 100,000.
+    period_hours, sigma_hours : float
+        The bumps' period τ and width σ.
+    max_mu, max_beta, max_alpha, max_eta : float
+        Each μ, β, α and η is drawn uniformly from 0 to its maximum.
+    beta : float, optional
+        Give everyone this β instead.
+    uniform_share : float
+        The part of exploration that picks any venue of the category alike. Without it, each category collapses onto
+        one venue.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> truth = stp.simulate("homophily", users=16, checkins=2000)
+    >>> len(truth.data), truth.model.name
+    (2000, 'paper')
     """
     check_choice("graph", graph, GRAPHS)
     check_count("users", users, most=200_000)

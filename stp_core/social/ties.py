@@ -53,7 +53,39 @@ _known: WeakKeyDictionary[Checkins, dict[str, Ties]] = WeakKeyDictionary()
 def ties(
     data: Data, among: str | None = None, placebo: bool = False, seed: int = 0, progress: OnStep = None
 ) -> pd.DataFrame:
-    """Who follows whom, who goes out together, and who only shares places."""
+    """Who follows whom, who goes out together, and who only shares places. It needs no model.
+
+    Parameters
+    ----------
+    {data}
+    among : {"friends", "anyone"}, optional
+        Which pairs to test; friends, if the data has any. "anyone" is every pair of up to 100 people, and above that
+        those who are often near each other.
+    placebo : bool
+        First shift each person's weeks at random, to see what chance alone finds.
+    seed : int
+        Of the placebo's shifts.
+    {progress}
+
+    Returns
+    -------
+    DataFrame
+        A row for each direction of each pair:
+
+        - ``source`` and ``target``: the possible leader and follower.
+        - ``kind``: the first that holds of "follows", "together", "in step" and "same places"; or "none".
+        - ``q_follows`` and ``q_together``: false-discovery rates. A kind holds at 0.1.
+        - ``follow_chance``: the target's extra visits to a venue for one visit by the source, with a 95% interval
+          ``follow_low`` to ``follow_high``.
+        - ``lag_hours``: the typical delay of those visits.
+        - ``together``: visits made together, beyond chance.
+
+    Examples
+    --------
+    >>> found = stp.ties(data)
+    >>> len(found) == 2 * len(data.friends), "follows" in set(found["kind"])
+    (True, True)
+    """
     check_count("seed", seed, least=0)
     data = as_checkins(data)
     return (

@@ -1,0 +1,50 @@
+"""Putting check-ins, ids and spans of time in order."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+Outages = tuple[tuple[float, float], ...]
+
+
+def joined_spans(spans: Iterable[tuple[float, float]]) -> Outages:
+    """In order, with those that touch made one."""
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if joined and start <= joined[-1][1]:
+            start, end = joined[-1][0], max(joined.pop()[1], end)
+        joined.append((float(start), float(end)))
+    return tuple(joined)
+
+
+def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
+    """The order by time, user and venue. Only (nearly) tied times pay for the sort on three keys."""
+    if len(hours) < 2:
+        return np.arange(len(hours))
+    # Sorting one integer, a coarse time above the row's position, is several times quicker than argsort.
+    position_bits = len(hours).bit_length()
+    keys = ((hours - hours.min()) / (np.ptp(hours) or 1) * 2.0 ** (62 - position_bits)).astype(np.int64)
+    keys <<= position_bits
+    keys |= np.arange(len(hours))
+    if (keys[1:] < keys[:-1]).any():
+        keys.sort()
+    order = keys & (2**position_bits - 1)
+    keys >>= position_bits
+    same_as_next = keys[1:] == keys[:-1]
+    tied = np.flatnonzero(np.append(same_as_next, False) | np.append(False, same_as_next))
+    rows = order[tied]
+    order[tied] = rows[np.lexsort((user[rows].astype(np.int64) << 32 | venue[rows], hours[rows]))]
+    return order
+
+
+def sorted_codes(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    if (
+        isinstance(ids.dtype, pd.CategoricalDtype)
+        and np.bincount(ids.cat.codes, minlength=len(ids.cat.categories)).all()
+    ):
+        codes, uniques = ids.cat.codes.to_numpy(), ids.cat.categories
+    else:
+        codes, uniques = pd.factorize(ids)
+    names, order = pd.Index(uniques).astype("str").sort_values(return_indexer=True)
+    return np.argsort(order).astype(np.int32)[codes], names
