@@ -14,7 +14,7 @@ quick: .venv/installed
 	STP_DATA= $(BIN)/python -m pytest -m "not slow" $(ARGS)
 
 reference: .venv/installed
-	$(BIN)/python -m docs.write_reference
+	$(BIN)/python docs/write_reference.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -188,6 +188,8 @@ def log_likelihood(theta: Theta, sums: Sums, u: int) -> float:
 def e_step(theta: Theta, sums: Sums, u: int) -> np.ndarray:
     """(20) E[z_iv]."""
     shares = gamma(theta, sums, u)
+    if not shares.any(axis=1).all():
+        raise ValueError("A first visit to a location has no chance under the paper's G0. Give a `uniform_share`.")
     return shares / shares.sum(axis=1, keepdims=True)
 
 
@@ -205,7 +207,7 @@ def with_user(theta: Theta, u: int, x: np.ndarray) -> Theta:
 
 
 def m_step(theta: Theta, sums: Sums, u: int, z: np.ndarray) -> Theta:
-    """θ_u* = argmax of (21) over θ_u ≥ 0, by a general optimiser, as in the paper."""
+    """θ_u* = argmax of (21) over θ_u ≥ 0, which the paper leaves to any solver of concave problems."""
     C, alpha = theta.mu.shape[1], theta.alpha[theta.alpha[:, u] > 0, u]
     start = np.concatenate([theta.mu[u], [theta.beta[u]], np.log(alpha), np.log(theta.eta[u])])
     best = minimize(

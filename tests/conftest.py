@@ -5,6 +5,16 @@ import pytest
 
 from dashboard.cli import main
 
+# Whatever starts servers, clusters or fresh interpreters, or repeats a study.
+SLOW = (
+    "tests/analysis/test_experiments.py",
+    "tests/dashboard/",
+    "tests/engine/test_cluster.py",
+    "tests/models/test_influence.py::test_marked",
+    "tests/test_docs.py::test_examples",
+    "tests/test_surroundings.py",
+)
+
 
 @pytest.fixture(autouse=True, scope="module")
 def main_module_restored():
@@ -34,3 +44,9 @@ def pytest_sessionfinish(session):
     if skipped and os.environ.get("CI") and os.environ.get("STP_DATA"):
         print(f"\n{len(skipped)} tests were skipped, which CI does not allow.")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)

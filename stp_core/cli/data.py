@@ -4,7 +4,6 @@ import functools
 import json
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from inspect import Parameter, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -39,7 +38,9 @@ def reading_options(given: dict[str, Any]) -> ReadingOptions:
         if not equals:
             raise InputError(f"Cannot read --column {pair}. Write it as ROLE=NAME, such as user=pessoa.")
         columns[role.strip().lower()] = name
-    return replace(ReadingOptions(columns=columns), **{name: given[name] for name in OPTIONS if name != "columns"})
+    chosen = {name: given[name] for name in OPTIONS if given[name] is not None}
+    chosen["columns"] = columns
+    return ReadingOptions(**chosen)
 
 
 def _flag(name: str, about: dict[str, Any]) -> Parameter:

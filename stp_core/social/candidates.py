@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
-from stp_core.engine.runtime.compiled import group_by, kernel
+from stp_core.engine.runtime.compiled import group_by, kernel, take_best
 from stp_core.social.visits import Visits
 
 MOST_PARTNERS = 20
@@ -65,14 +65,7 @@ def _nearest_people(
                     score[other] += 1 / (1 + (abs(hours[j] - hours[i]) + 1) * visits_an_hour[venue[i]])
         for other in met[:n_met]:
             score[other] = score[other] / np.sqrt(n_visits[other] + 20) if times_near[other] > 1 else 0.0
-        for rank in range(min(n_met, chosen.shape[1])):
-            best = met[0]
-            for other in met[:n_met]:
-                if score[other] > score[best]:
-                    best = other
-            if score[best] == 0:
-                break
-            chosen[person, rank], score[best] = best, 0.0
+        take_best(met[:n_met], score, 0.0, chosen[person])
         for other in met[:n_met]:
             score[other], times_near[other] = 0.0, 0
 

@@ -127,3 +127,9 @@ def test_interevent_times_leave_out_gaps_that_touch_an_outage():
     data = by_hand(visits, {"x": "bar", "y": "gym"}, outages=((10.0, 12.0),))
     assert stp.interevent_times(data)["gap_hours"].tolist() == [7, 1]
     assert stp.interevent_times(data, same_category=False)["gap_hours"].tolist() == [2, 5, 1]
+
+
+def test_an_interval_is_two_standard_errors_either_way():
+    values = np.random.default_rng(0).normal(size=400)
+    _, low, high = metrics.mean_with_interval(np.arange(400), values)[0]
+    assert high - low == pytest.approx(2 * 1.96 * values.std() / 20, rel=0.1)

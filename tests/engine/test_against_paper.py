@@ -112,3 +112,10 @@ def test_what_algorithm_1_draws_the_engine_recovers():
     assert kstest(rescaled_gaps(as_fitted(model).predictor(), 0.0), "expon").pvalue > 0.01
     drawn = [paper.f(theta, D, s, 0, 0, t) for t in D.t]
     assert np.mean(np.argmax(drawn, axis=1) == D.l) == pytest.approx(np.max(drawn, axis=1).mean(), abs=0.03)
+
+
+def test_the_plain_e_step_refuses_a_check_in_that_the_papers_g0_makes_impossible():
+    D = paper.Events(np.arange(3.0), np.zeros(3, int), np.zeros(3, int), np.array([0, 0, 1]))
+    theta = paper.Theta(np.ones((1, 1)), np.ones(1), np.ones((1, 1)), np.ones((1, 1)))
+    with pytest.raises(ValueError, match="uniform_share"):
+        paper.em(theta, D, paper.Setup(np.zeros(2, int), np.array([[0.0, 3.0]])), n_steps=1)

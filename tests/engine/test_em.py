@@ -143,3 +143,8 @@ def test_of_a_great_many_friends_the_closest_are_kept():
     data = by_hand(rows, friends=[("me", friend) for friend in friends])
     links = choose_links(data, "friends")
     assert list(data.users[links.source[links.target == data.users.get_loc("me")]]) == friends[30:]
+
+
+def test_the_activity_clock_is_busiest_at_the_local_hour_of_the_checkins():
+    activity = as_fitted(stp.fit(invent(n=600), "poisson")).parameters.rhythm.activity
+    assert set(np.argsort(activity)[-3:]) == {9, 13, 19}

@@ -4,12 +4,12 @@ A check-in has the likelihood A / B, with A = Σ w a and B = Σ w b over its ter
 integral Σ w · exposure.) At the present weights:
 
     E-step   z = w a / A, the paper's (20), and log A ≥ Σ z log(w a / z) by Jensen's inequality
-    tangent  −log B ≥ −log B₀ − B / B₀ + 1, where the paper calls a general optimiser instead
+    tangent  −log B ≥ −log B₀ − B / B₀ + 1, where the paper solves a concave problem instead
 
 Both bounds are tight there, so the objective is bounded below by Σ (Z log w − R w) plus the priors, with Z = Σ z and
 R = Σ b / B₀. With w = shared · φ and the prior κ (log φ − φ), that peaks at φ = (Z + κ) / (R · shared + κ). `loop.py`
 then does the same for the shared factors. Neither move lowers the objective, and both take one pass over the data. At
-a fixed point Z = R w, which at κ = 0 says that the gradient of the paper's (21) is zero.
+a fixed point Z − R w = κ (φ − 1), which at κ = 0 says that the gradient of the paper's (21) is zero.
 """
 
 from math import log

@@ -91,6 +91,18 @@ def _place_in_groups(keys: np.ndarray, cursor: np.ndarray, order: np.ndarray) ->
 
 
 @inline
+def take_best(candidates: np.ndarray, score: np.ndarray, above: float, out: np.ndarray) -> None:
+    """Fill `out` with the candidates who score highest, if above a bar. Their scores become 0."""
+    for rank in range(min(len(candidates), len(out))):
+        best = candidates[0]
+        for other in candidates:
+            best = other if score[other] > score[best] else best
+        if score[best] <= above:
+            break
+        out[rank], score[best] = best, 0
+
+
+@inline
 def mix(a: Any, b: Any) -> Any:
     """A 64-bit hash of two integers, after SplitMix64."""
     x = (np.uint64(a) ^ np.uint64(np.int64(b)) * np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -18,7 +18,7 @@ class Whose(IntEnum):
 
 
 class Match(IntEnum):
-    """Which of their check-ins a venue cue counts."""
+    """Which of their check-ins a venue cue counts. Files store the names, so a new one can take the next number."""
 
     ALL = 0
     AFTER_SAME_VENUE = 1  # that followed the venue the user was last at
@@ -30,7 +30,7 @@ class Match(IntEnum):
 
     @property
     def is_spatial(self) -> bool:
-        return self >= Match.NEAR_LAST
+        return self in (Match.NEAR_LAST, Match.NEAR_SECOND_LAST, Match.NEAR_HOME)
 
 
 @dataclass(frozen=True)

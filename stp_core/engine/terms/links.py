@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stp_core.checkins import Checkins
-from stp_core.engine.runtime.compiled import group_by, kernel, pointers, positions_within
+from stp_core.engine.runtime.compiled import group_by, kernel, pointers, positions_within, take_best
 from stp_core.errors import InputError
 
 MOST_FRIENDS = 50
@@ -164,13 +164,6 @@ def _frequent_forerunners(
                         met[n_met] = other
                         n_met += 1
                     times_before[other] += 1
-        for rank in range(min(n_met, chosen.shape[1])):
-            best = met[0]
-            for other in met[:n_met]:
-                if times_before[other] > times_before[best]:
-                    best = other
-            if times_before[best] < 2:  # once is chance
-                break
-            chosen[target, rank], times_before[best] = best, 0
+        take_best(met[:n_met], times_before, 1, chosen[target])  # once is chance
         for other in met[:n_met]:
             times_before[other] = 0

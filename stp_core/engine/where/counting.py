@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stp_core.engine.runtime.compiled import inline, kernel, mix, prefetch, record
-from stp_core.engine.terms.cues import Match, Whose
+from stp_core.engine.terms.cues import Whose
 from stp_core.engine.where.matching import NOTHING, drawn_from, filed_under, phase_in_bins, split_by_phase
 
 # A count this small is lost beside the uniform cue.
@@ -22,7 +22,7 @@ _FADES_TO_FORGET = 60.0
 _MANY_ITEMS, _AHEAD = 100_000, 4
 
 CUE = record(
-    **dict.fromkeys(("whose", "match", "n_bins", "bins_in_window", "skips_last", "by_visits"), "i8"),
+    **dict.fromkeys(("whose", "match", "is_spatial", "n_bins", "bins_in_window", "skips_last", "by_visits"), "i8"),
     **dict.fromkeys(("period_hours", "sigma_hours", "delay_hours", "max_gap_hours", "cell_km", "damping"), "f8"),
     fade_rate="f8",
     factor_start="i8",
@@ -152,7 +152,7 @@ def _name_for(store: Store, k: int, event: Any) -> Any:
 @inline
 def _look_ahead(store: Store, k: int, events: np.ndarray, j: int) -> None:
     """Send for what coming check-ins will need: first their places, then their urns, then their items."""
-    if store.cues[k].match >= Match.NEAR_LAST:
+    if store.cues[k].is_spatial:
         later = events[j + 3 * _AHEAD]
         for venue in (later.venue, later.last, later.second_last, later.home):
             prefetch(store.places, venue)

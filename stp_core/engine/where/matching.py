@@ -1,4 +1,4 @@
-"""Which urn a check-in goes into, and which a moment draws from. This is all that a new `Match` has to touch."""
+"""Which urn a check-in goes into, and which a moment draws from: the meaning of each `Match`."""
 
 from math import cos, exp, floor, isnan, radians
 from typing import Any
@@ -7,9 +7,20 @@ import numpy as np
 
 from stp_core.checkins import KM_PER_DEGREE
 from stp_core.engine.runtime.compiled import inline
-from stp_core.engine.terms.cues import Match
+from stp_core.engine.terms.cues import Match, VenueCue
 
 NOTHING = -(2**62)
+
+
+def most_keys(cue: VenueCue, n_venues: int) -> int:
+    """How many urns one owner can have. A match that is not listed may need one for each check-in."""
+    by_venue = n_venues + 1 if cue.match.is_spatial or cue.match in (Match.AFTER_SAME_VENUE, Match.AT_LAST) else 2**62
+    return cue.n_bins * (1 if cue.match == Match.ALL else by_venue)
+
+
+def most_lookups(cue: VenueCue) -> int:
+    """How many urns `drawn_from` and `split_by_phase` can name."""
+    return cue.bins_in_window * (9 if cue.match.is_spatial else 1)
 
 
 @inline
@@ -44,7 +55,7 @@ def filed_under(cue: Any, event: Any, places: np.ndarray) -> int:
 @inline
 def drawn_from(cue: Any, moment: Any, places: np.ndarray, out: np.ndarray) -> int:
     """The urns that a moment draws from, time of day aside, with their weights; returns how many."""
-    if cue.match < Match.NEAR_LAST:
+    if not cue.is_spatial:
         out[0].key = moment.last if cue.match == Match.AT_LAST else filed_under(cue, moment, places)
         out[0].weight = 1.0
         return 1

@@ -8,11 +8,12 @@ import numpy as np
 
 from stp_core.checkins import KM_PER_DEGREE
 from stp_core.engine.runtime.compiled import Entries, group_by
-from stp_core.engine.terms.cues import Match, VenueCue, Where, Whose
+from stp_core.engine.terms.cues import Match, Where, Whose
 from stp_core.engine.terms.history import History, rows_of_users
 from stp_core.engine.terms.links import Links
 from stp_core.engine.terms.weights import Weights
 from stp_core.engine.where import counting, drawing, ranking
+from stp_core.engine.where.matching import most_keys, most_lookups
 
 
 def gap_levels(half: Where, moments: np.ndarray | np.void) -> np.ndarray:
@@ -54,10 +55,10 @@ class Urns:
 
         n_urns = n_found = n_items = 0
         for cue in half.cues:
-            keys = {Match.ALL: 1, Match.AFTER_SAME_TWO: (n_venues + 1) ** 2}.get(cue.match, n_venues + 1) * cue.n_bins
+            keys = most_keys(cue, n_venues)
             cue_urns = min(int(n_drops[cue.whose]), int(n_owners[cue.whose]) * n_categories * keys)
             n_urns += cue_urns
-            n_found += _most_lookups(cue) * (most_sources if cue.whose == Whose.SOURCES else 1)
+            n_found += most_lookups(cue) * (most_sources if cue.whose == Whose.SOURCES else 1)
             # An urn is at least 3/8 full, and the tables it outgrew add as much again. Unused room is never touched.
             n_items += 6 * (int(n_drops[cue.whose]) + cue_urns)
         n_wanted = n_found * len(moments) * (n_categories if (moments["category"] < 0).any() else 1)
@@ -71,7 +72,7 @@ class Urns:
             link_ptr=links.ptr,
             link_source=links.source,
             watched=watched,
-            lookups=np.empty(max(map(_most_lookups, half.cues)), counting.LOOKUP),
+            lookups=np.empty(max(map(most_lookups, half.cues)), counting.LOOKUP),
             named=np.empty(n_found, counting.NAMED),
             found=np.empty(n_found, counting.FOUND),
             by_category=half.by_category,
@@ -110,6 +111,7 @@ class Urns:
         rows = []
         for cue in self.half.cues:
             derived = {
+                "is_spatial": cue.match.is_spatial,
                 "by_visits": cue.fade_visits < np.inf,
                 "fade_rate": 1 / min(cue.fade_hours, cue.fade_visits),
                 "factor_start": self.weights.flat_start(cue.factor) if self.weights else 0,
@@ -170,7 +172,3 @@ class Urns:
         assert self.weights is not None
         shared, levels = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, events)
         drawing.draw_venues(self._store, events, previous, seeds, shared, levels, self.weights.flat)
-
-
-def _most_lookups(cue: VenueCue) -> int:
-    return cue.bins_in_window * (9 if cue.match.is_spatial else 1)
