@@ -13,11 +13,11 @@ from stp_core.engine.terms.cues import Half, When, Where, Whose
 from stp_core.engine.terms.history import UNKNOWN, History
 from stp_core.engine.terms.links import Links
 from stp_core.engine.when.rates import Rates, Timelines
+from stp_core.engine.when.waits import Waits
 from stp_core.engine.where.urns import Urns, gap_levels
 from stp_core.errors import InputError
 from stp_core.models.parameters import Parameters, Part
 
-_SHORTEST_WAIT_HOURS, _LONGEST_WAIT_HOURS = 1e-6, 1e8
 _RATES_AT_ONCE = 500_000
 
 
@@ -134,30 +134,6 @@ class Predictor:
         history = self.history.of_users(users, until_hours)
         return Rates(Timelines(history, self.rhythm), self.links, moments, inclusive)
 
-    def waits(self, moments: np.ndarray) -> "Waits":
+    def waits(self, moments: np.ndarray) -> Waits:
         """The wait from each moment to its user's next check-in. All moments have a category, or none has."""
-        return Waits(self.rates(moments, inclusive=True), self.when)
-
-
-class Waits:
-    """The distributions of some waits."""
-
-    def __init__(self, rates: Rates, when: Part[When]) -> None:
-        self._integral, self._rows = rates.integrator(when.half, when.weights), np.arange(len(rates.hours))
-
-    def rate_integral(self, hours: np.ndarray | float) -> np.ndarray:
-        return self._integral(self._rows, np.zeros(len(self._rows)) + hours)
-
-    def probability_within(self, hours: float) -> np.ndarray:
-        return -np.expm1(-self.rate_integral(hours))
-
-    def quantile_hours(self, level: float) -> np.ndarray:
-        """Infinite where the model expects no further check-in, which takes a fit with no prior."""
-        from scipy.optimize.elementwise import find_root  # slow to import, and seldom needed
-
-        def shortfall(log_hours: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            return np.log(self._integral(rows.astype(np.int64), np.exp(log_hours)) / -np.log1p(-level) + 1e-12)
-
-        bracket = np.log(_SHORTEST_WAIT_HOURS), np.log(_LONGEST_WAIT_HOURS)
-        root = find_root(shortfall, bracket, args=(self._rows,), tolerances={"xatol": 1e-6})
-        return np.where(root.success, np.exp(root.x), np.where(root.f_bracket[0] > 0, 0.0, np.inf))
+        return Waits(self.rates(moments, inclusive=True), self.when.half, self.when.weights)
