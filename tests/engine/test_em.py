@@ -146,5 +146,6 @@ def test_of_a_great_many_friends_the_closest_are_kept():
 
 
 def test_the_activity_clock_is_busiest_at_the_local_hour_of_the_checkins():
-    activity = as_fitted(stp.fit(invent(n=600), "poisson")).parameters.rhythm.activity
-    assert set(np.argsort(activity)[-3:]) == {9, 13, 19}
+    data = invent(n=600)
+    counts = np.bincount(((data.hours + data.offset_hours) % 24).astype(int), minlength=24)
+    assert np.corrcoef(as_fitted(stp.fit(data, "poisson")).parameters.rhythm.activity, counts)[0, 1] > 0.999
