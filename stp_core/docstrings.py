@@ -18,6 +18,8 @@ category : str, optional
     The check-in's category, if it is known.
 queries : DataFrame, path, Checkins or sequence of rows
     Rows of ``user``, ``time`` and optionally ``category``.
+steps : int
+    How many check-ins to look ahead, up to 20.
 top : int
     The most venues to list. Those with no chance are left out.
 days : float, timedelta or str

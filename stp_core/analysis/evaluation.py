@@ -172,10 +172,12 @@ def score_venues(
 ) -> dict[str, dict[str, pd.DataFrame]]:
     if not model.parameters.where:
         return {}
-    scored = {}
-    for task, guesses in held_out.venue_predictions(model.predictor(data), start_hours, model.runtime).items():
+    scored, asked = {}, (model.predictor(data), start_hours, model.runtime)
+    tasks = held_out.venue_predictions(*asked) | {"next_venue": held_out.next_venue_predictions(*asked)}
+    for task, guesses in tasks.items():
         if len(guesses) < (data.hours >= start_hours).sum():
-            notes.append(f"With so many venues, ranks are from a random sample of {len(guesses):,} test check-ins.")
+            what = f"{model.name}'s next venues" if task == "next_venue" else "ranks"
+            notes.append(f"To save time, {what} come from a random sample of {len(guesses):,} test check-ins.")
         above, tied, revisit = (guesses[name].to_numpy() for name in ("above", "tied", "revisit"))
         user = _resampled_by(guesses, notes)
         hits = metrics.accuracy_at(above, tied, KS)

@@ -65,7 +65,7 @@ def check_forecast(
     name, settings = name_and_settings(model, data)
     train, test = data.split(test_days=7 * weeks)
     report = reporter(progress, "fitting without the last weeks", 0, weeks + 1)
-    fitted = fit(train, name, relay(report), **settings)
+    fitted = fit(train, name, relay(report), **settings | {"second_stage": False})  # forecasts do not use it
     counts = np.bincount(train.venue)
     busiest = np.argsort(-counts, kind="stable")[: min(venues, np.count_nonzero(counts))]
 

@@ -1,42 +1,74 @@
 """A model's prediction for each check-in of a test period, made from all check-ins strictly before it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from stp_core.analysis.sociality import own_visit_ages
-from stp_core.checkins import subset
+from stp_core.checkins import Checkins, subset
 from stp_core.engine.runtime.compiled import group_by, positions_within
 from stp_core.engine.runtime.machine import usable_cores
 from stp_core.engine.runtime.pools import THREADS, Runtime
 from stp_core.engine.terms.cues import Whose
-from stp_core.engine.terms.history import UNKNOWN
+from stp_core.engine.terms.history import UNKNOWN, last_checkins
+from stp_core.engine.where.ranking import STANDING, stand
 from stp_core.models.fitted import likelihood as likelihood
+from stp_core.models.next_venues import N_WAITS, chances_by_step
 from stp_core.models.predictor import Predictor
 
 # Ranking costs check-ins times venues. Beyond this, a random sample of the test check-ins is ranked.
 MOST_RANKING_WORK = 5e9
+MOST_NEXT_VENUES = 10_000
 MOST_CATEGORIES_FOR_WAITS = 20
 BRIER_HOURS = (1, 6, 24, 48)
 
 
-def ranked_rows(predictor: Predictor, start_hours: float) -> np.ndarray:
+def ranked_rows(predictor: Predictor, start_hours: float, most: float = np.inf) -> np.ndarray:
     data = predictor.data
     rows = np.arange(np.searchsorted(data.hours, start_hours), len(data))
-    most = int(MOST_RANKING_WORK / len(data.venues))
+    most = int(min(most, MOST_RANKING_WORK / len(data.venues)))
     return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
+def _in_threads(rank: Callable[[np.ndarray], np.ndarray], items: np.ndarray, runtime: Runtime) -> np.ndarray:
+    # Each thread sweeps the history by itself, so more than a few would cost more memory than they save time.
+    chunks = np.array_split(items, min(runtime.workers or usable_cores(), 4, len(items)))
+    with Runtime(runtime.workers).pool() as pool:
+        return np.concatenate(pool.run(rank, [(chunk,) for chunk in chunks]))
+
+
+def _beside_truth(data: Checkins, rows: np.ndarray, standings: np.ndarray) -> pd.DataFrame:
+    truth = subset(data, rows).to_frame().assign(revisit=np.isfinite(own_visit_ages(data)[rows]))
+    return truth.join(pd.DataFrame(standings)).assign(top_venue=data.venues.index[standings["top_venue"]])
 
 
 def venue_predictions(predictor: Predictor, start_hours: float, runtime: Runtime = THREADS) -> dict[str, pd.DataFrame]:
     """By task, a row for each test check-in: how many venues ranked ``above`` or ``tied`` with its own."""
     data, rows = predictor.data, ranked_rows(predictor, start_hours)
-    # Each thread sweeps the history by itself, so more than a few would cost more memory than they save time.
-    chunks = np.array_split(predictor.history.events[rows], min(runtime.workers or usable_cores(), 4, len(rows)))
-    with Runtime(runtime.workers).pool() as pool:
-        standings = np.concatenate(pool.run(predictor.standings, [(chunk,) for chunk in chunks]))
-    truth = subset(data, rows).to_frame().assign(revisit=np.isfinite(own_visit_ages(data)[rows]))
+    standings = _in_threads(predictor.standings, predictor.history.events[rows], runtime)
     tasks = {"venue": 0} | ({"venue_given_category": int(len(data.categories) > 1)} if data.has_categories else {})
-    tables = {task: truth.join(pd.DataFrame(standings[:, column])) for task, column in tasks.items()}
-    return {task: table.assign(top_venue=data.venues.index[table["top_venue"]]) for task, table in tables.items()}
+    return {task: _beside_truth(data, rows, standings[:, column]) for task, column in tasks.items()}
+
+
+def next_venue_predictions(predictor: Predictor, start_hours: float, runtime: Runtime = THREADS) -> pd.DataFrame:
+    """As `venue_predictions`, but asked at the user's check-in before, or as the test starts if that was earlier."""
+    data, history = predictor.data, predictor.history
+    n_categories = len(data.categories) if predictor.where.half.by_category else 1
+    work = N_WAITS * max(len(data.venues), 250 * n_categories)
+    rows = ranked_rows(predictor, start_hours, min(MOST_NEXT_VENUES, MOST_RANKING_WORK / 4 / work))
+    before = last_checkins(history.events, history.events[rows], history.n_users)
+    after = np.maximum(np.where(before >= 0, data.hours[before], -np.inf), np.nextafter(start_hours, -np.inf))
+
+    def rank(places: np.ndarray) -> np.ndarray:
+        moments = history.moments(data.user[rows[places]], after[places], inclusive=True)
+        standings, everywhere = np.zeros(len(places), STANDING), np.arange(len(data.venues))
+        for i, chances in enumerate(next(chances_by_step(predictor, moments, 1))):
+            stand(chances, everywhere, data.venue[rows[places[i]]], standings[i])
+        return standings
+
+    order = np.argsort(after, kind="stable")
+    return _beside_truth(data, rows, _in_threads(rank, order, runtime)[np.argsort(order)])
 
 
 def waits_by_category(predictor: Predictor) -> bool:

@@ -87,7 +87,7 @@ def fit(
         typer.Option(
             metavar="M",
             help="routine (the default, unless the data was simulated from another), paper, paper-tuned, hawkes, "
-            "multi-hawkes, poisson, most-popular, periodic-loc or own-frequency.",
+            "multi-hawkes, poisson, most-popular, periodic-loc, own-frequency or markov.",
         ),
     ] = None,
     sources: Annotated[str | None, typer.Option(metavar="S", help="friends, co-visitors, all or none.")] = None,
@@ -97,6 +97,9 @@ def fit(
     half_bump: Annotated[bool, typer.Option("--half-bump", help="Keep k = 0, as the authors' code does.")] = False,
     decay_hours: Annotated[float | None, typer.Option(help="How fast a visit fades (h), or a Hawkes kernel.")] = None,
     prior: Annotated[float | None, typer.Option(help="The prior's strength, kappa; 0 for none.")] = None,
+    second_stage: Annotated[
+        bool, typer.Option(help="Let routine learn to raise or lower its likeliest venues.")
+    ] = True,
     mask_outages: Annotated[bool, typer.Option(help="Leave outages out of the time likelihood.")] = True,
     tolerance: Annotated[float | None, typer.Option(help="Stop when three steps gain less a check-in.")] = None,
     max_iterations: int | None = None,
@@ -113,6 +116,7 @@ def fit(
         "half_bump": half_bump or None,
         "decay_hours": decay_hours,
         "prior": prior,
+        "second_stage": None if second_stage else False,
         "mask_outages": mask_outages,
         "tolerance": tolerance,
         "max_iterations": max_iterations,
@@ -159,6 +163,23 @@ def venues(
 
     check_target(out)
     write_bytes(out, csv_bytes(stp.load(model).predict_many_venues(queries, top, history)))
+
+
+@predict.command("next")
+@takes_data
+def next_venues(
+    model: _ModelFile,
+    queries: Annotated[Path, typer.Option(metavar="FILE", help="Rows of user,time: whose next, and after when.")],
+    out: OutFile,
+    history: "Checkins | None" = None,
+    top: Annotated[int, typer.Option(metavar="K", help="Venues to list for each query and step.")] = 10,
+    steps: Annotated[int, typer.Option(metavar="N", help="How many check-ins to look ahead.")] = 1,
+) -> None:
+    """The next venues, with no time given: query,step,rank,venue,probability."""
+    from stp_core.spreadsheets import csv_bytes
+
+    check_target(out)
+    write_bytes(out, csv_bytes(stp.load(model).predict_many_next(queries, steps, top, history)))
 
 
 @predict.command()

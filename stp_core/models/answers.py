@@ -1,7 +1,7 @@
 """Questions in users' words (ids, dates, categories) and their answers as tables."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,14 +10,17 @@ import pandas as pd
 from stp_core.arguments import Length, as_length, as_list, check_count, check_switch, position_of, positions_of
 from stp_core.calendar import Calendar
 from stp_core.checkins import DATES_ALONE, Checkins
+from stp_core.engine.second.questions import Questions, listed
 from stp_core.engine.terms.history import UNKNOWN
 from stp_core.errors import InputError, warn
 from stp_core.models.causes import FRIENDS
+from stp_core.models.next_venues import chances_by_step
 from stp_core.models.predictor import Predictor
+from stp_core.models.reasons import reasons_for
 from stp_core.reading.formats.sources import Source
 from stp_core.reading.queries import read_queries
 
-_FRIENDS_NAMED = 3
+_FRIENDS_NAMED, _MOST_STEPS = 3, 20
 
 
 Queries: TypeAlias = Checkins | Source | Sequence[Any] | Mapping[str, Any]
@@ -84,13 +87,34 @@ def top_venues(predictor: Predictor, queries: Queries, top: int, new_only: bool 
     check_switch("new_only", new_only)
     data = predictor.data
     moments, rows = moments_of(predictor, queries)
+    each = predictor.venue_probabilities(Questions.at(moments))
+    if new_only:
+        for moment, probabilities in zip(moments, each := list(each), strict=True):  # type: ignore[assignment]
+            probabilities[data.venue[(data.user == moment["user"]) & (data.hours < moment["hours"])]] = 0
+    return _ranked(data, rows, each, top)
+
+
+def top_next_venues(predictor: Predictor, queries: Queries, steps: int, top: int) -> pd.DataFrame:
+    check_count("top", top)
+    check_count("steps", steps)
+    if steps > _MOST_STEPS:
+        raise InputError(f"steps is {steps}. Give at most {_MOST_STEPS}; to look further ahead, use `forecast`.")
+    predictor.where  # noqa: B018 (raises for a model of times alone)
+    table = as_queries(queries, predictor.data.calendar)[["user", "time"]]
+    moments, rows = moments_of(predictor, table, inclusive=True)
+    tables = [
+        _ranked(predictor.data, rows, each, top).assign(step=step)
+        for step, each in enumerate(chances_by_step(predictor, moments, steps), 1)
+    ]
+    joined = pd.concat(tables).sort_values("query", kind="stable", ignore_index=True)
+    return joined[["query", "step", "rank", "venue", "probability"]]
+
+
+def _ranked(data: Checkins, rows: np.ndarray, each: Iterable[np.ndarray], top: int) -> pd.DataFrame:
     venues, chances = [np.zeros(0, int)] * (len(rows) + 1), [np.zeros(0)] * (len(rows) + 1)
-    with predictor.kept_urns(moments) as urns:
-        for row, moment, probabilities in zip(rows, moments, predictor.venue_probabilities(moments, urns), strict=True):
-            if new_only:
-                probabilities[data.venue[(data.user == moment["user"]) & (data.hours < moment["hours"])]] = 0
-            venues[row] = likeliest(probabilities, top)
-            chances[row] = probabilities[venues[row]]
+    for row, probabilities in zip(rows, each, strict=True):
+        venues[row] = likeliest(probabilities, top)
+        chances[row] = probabilities[venues[row]]
     return pd.DataFrame(
         {
             "query": np.repeat(np.arange(len(venues)), [len(found) for found in venues]),
@@ -99,6 +123,17 @@ def top_venues(predictor: Predictor, queries: Queries, top: int, new_only: bool 
             "probability": np.concatenate(chances).clip(max=1),
         }
     )
+
+
+def reasons(predictor: Predictor, user: str, time: Any, venue: str | Sequence[str]) -> pd.DataFrame:
+    ids, network, found = predictor.data.venues.index, predictor.parameters.second_stage, {}
+    venues = [position_of(ids, one, "venue") for one in as_list(venue)]
+    question = Questions.at(moments_of(predictor, one_query(user, time))[0])
+    if predictor.where and network:
+        with predictor.kept_urns(question) as urns:
+            found = reasons_for(network, next(listed(urns, predictor.ledgers, question)))
+    rows = [(ids[one], *reason) for one in venues for reason in found.get(one, {}).items()]
+    return pd.DataFrame(rows, columns=["venue", "reason", "factor"]).astype({"factor": float})
 
 
 def explain(
@@ -112,8 +147,8 @@ def explain(
         raise InputError(f"Venue {ids[outside.argmax()]!r} is not in category {category!r}. Leave the category out.")
     at_venues = np.repeat(moment, len(venues))
     at_venues["venue"], at_venues["category"] = venues, data.venue_category[venues]
-    with predictor.kept_urns(moment) as urns:
-        probabilities = next(predictor.venue_probabilities(moment, urns))[venues]
+    (probabilities,) = (each[venues] for each in predictor.venue_probabilities(Questions.at(moment)))
+    with predictor.kept_urns(Questions.at(moment)) as urns:
         terms = predictor.venue_terms(at_venues, urns)
 
     shares: list[dict[tuple[str, int], float]] = [{} for _ in venues]

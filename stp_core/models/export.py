@@ -10,7 +10,7 @@ import pandas as pd
 
 from stp_core.arguments import check_choice
 from stp_core.engine.runtime.pools import Runtime
-from stp_core.models import influence
+from stp_core.models import influence, second_stage
 from stp_core.models.cue_records import describe_half
 from stp_core.models.fitted import Fitted
 from stp_core.models.recipes import RECIPES
@@ -90,6 +90,8 @@ def describe(model: Fitted) -> dict[str, Any]:
     }
     if parameters.where and model.name in PAPER_MODELS:
         description["uniform_share"] = uniform_share(parameters.where)
+    if parameters.where and parameters.second_stage:
+        description["second_stage"] = second_stage.describe(parameters.second_stage, parameters.where.half)
     if parameters.when and any(cue.on_clock for cue in parameters.when.half.cues):
         description["activity_by_hour"] = parameters.rhythm.activity.tolist()
     return description

@@ -130,7 +130,8 @@ class Fitted:
         # Staying at home is evidence too, unless the history shows that the test set is of some people only.
         users, means = np.flatnonzero((predictor.data if is_tested.all() else test).user_counts), {}
         for half in self.parameters.parts:
-            if half == "where" and predictor.where.half.by_category:  # its own likelihood takes the category as given
+            # EM's own likelihood takes the category as given, or leaves out the second stage.
+            if half == "where" and (predictor.where.half.by_category or self.parameters.second_stage):
                 means[half] = np.log(predictor.standings(events[is_tested])["probability"][:, 0]).mean()
                 continue
             scores = likelihood(predictor, half, test.start_hours, self.runtime)

@@ -19,9 +19,11 @@ from stp_core.engine.terms.history import History
 from stp_core.engine.terms.links import Links, choose_links
 from stp_core.engine.when.clock import Rhythm
 from stp_core.errors import InputError, warn
+from stp_core.models import second_stage
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model, ModelLike, as_fitted
 from stp_core.models.parameters import Parameters, Part
+from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES, Recipe
 from stp_core.models.settings import Settings
 from stp_core.progress import check_progress
@@ -38,7 +40,7 @@ class FitStep:
     Attributes
     ----------
     stage : str
-        "tuning", "where" or "when".
+        "tuning", "where", "when" or "second stage".
     share : float
         A rough, never falling, share of the whole fit that is done.
     iteration : int
@@ -63,6 +65,8 @@ class FitStep:
         """What is being done, in words."""
         if self.stage == "tuning":
             return "choosing settings"
+        if self.stage == "second stage":
+            return "learning what raises and lowers a venue"
         return f"{self.stage}: " + (f"step {self.iteration}" if self.iteration else "counting past check-ins")
 
 
@@ -107,6 +111,8 @@ def fit(
         κ, the pull of personal factors toward the shared ones; 0 is plain maximum likelihood.
     sources : {"friends", "co-visitors", "all", "none"}, default "friends"
         Who may influence a user. With no friends list, "all" up to 100 users and "co-visitors" above.
+    second_stage : bool, optional
+        Let `routine` learn to raise or lower its likeliest venues, as is the default. It takes over half of the time.
     mask_outages : bool, default True
         Leave outages out of the time likelihood.
     tolerance, max_iterations : default 1e-4 and 300
@@ -139,10 +145,17 @@ def fit(
             )
         training = Training(data, chosen, "sources" in recipe.uses)
         halves = training.halves(recipe, chosen)
-        parts, width = {}, (1 - tuning_share) / len(halves)
+        learns = "second_stage" in recipe.uses and chosen.second_stage and len(data) >= second_stage.FEWEST_CHECKINS
+        em_share = 0.5 if learns else 1.0
+        parts, width = {}, (em_share - tuning_share) / len(halves)
         for i, (stage, half) in enumerate(halves.items()):
             parts[stage] = _fit_part(training.task(half), chosen, pool, report, stage, tuning_share + i * width, width)
     parameters = Parameters(parts.get("where"), parts.get("when"), training.links, training.rhythm)
+    if learns:
+        del training
+        predictor = Predictor(name, parameters, data, chosen.mask_outages)
+        network = second_stage.learn(predictor, workers, lambda share: report(FitStep("second stage", (1 + share) / 2)))
+        parameters = replace(parameters, second_stage=network)
     seconds = time.perf_counter() - started
     fitted = Fitted(name, data, parameters, recipe.used(chosen), tuple(free), seconds, replace(runtime, optional=True))
     for doubt in fitted.doubts():

@@ -111,6 +111,73 @@ class Model(Learned):
         """
         return answers.explain(self._fitted.predictor(history), user, time, venue, category)
 
+    def reasons(self, user: str, time: Any, venue: str | Sequence[str], history: Data | None = None) -> pd.DataFrame:
+        """What raised or lowered a venue in `routine`'s second stage, such as "due again" or "too far to reach".
+
+        Parameters
+        ----------
+        {user, time}
+        venue : str or sequence of str
+            One venue's id, or several.
+        {history}
+
+        Returns
+        -------
+        DataFrame
+            ``venue``, ``reason`` and ``factor``, against an average one of the likeliest venues. A venue that is not
+            among those has no rows, nor has any in a model with no second stage.
+
+        Examples
+        --------
+        >>> best = model.predict_venues("Ada Brandt", "2025-07-14 12:30")["venue"][0]
+        >>> list(model.reasons("Ada Brandt", "2025-07-14 12:30", best))
+        ['venue', 'reason', 'factor']
+        """
+        return answers.reasons(self._fitted.predictor(history), user, time, venue)
+
+    def predict_next(
+        self, user: str, after: Any, steps: int = 1, top: int = 10, history: Data | None = None
+    ) -> pd.DataFrame:
+        """The likeliest venues of a user's next check-in, whenever it comes, and of those after it.
+
+        Parameters
+        ----------
+        {user, after, steps, top, history}
+
+        Returns
+        -------
+        DataFrame
+            ``step`` and ``rank`` (both from 1), ``venue`` and ``probability``. A step's probabilities are over all
+            ways of getting there, so its top venues need not make one likely path.
+
+        Examples
+        --------
+        >>> model.predict_next("Ada Brandt", after="2025-07-14 12:30", steps=2, top=2)["step"].tolist()
+        [1, 1, 2, 2]
+        """
+        return self.predict_many_next(one_query(user, after), steps, top, history).drop(columns="query")
+
+    def predict_many_next(
+        self, queries: Queries, steps: int = 1, top: int = 10, history: Data | None = None
+    ) -> pd.DataFrame:
+        """`predict_next` for many queries, much quicker than a loop. A category is ignored.
+
+        Parameters
+        ----------
+        {queries, steps, top, history}
+
+        Returns
+        -------
+        DataFrame
+            ``query`` (its row, from 0), ``step``, ``rank``, ``venue`` and ``probability``.
+
+        Examples
+        --------
+        >>> model.predict_many_next([("Ada Brandt", "2025-07-14 12:30")], top=3).shape
+        (3, 5)
+        """
+        return answers.top_next_venues(self._fitted.predictor(history), queries, steps, top)
+
     def predict_time(
         self, user: str, after: Any, category: str | None = None, history: Data | None = None
     ) -> pd.Series:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Generic, Self, TypeVar
 
 from stp_core.engine.em.loop import FitReport
+from stp_core.engine.second.network import Network
 from stp_core.engine.terms.cues import When, Where
 from stp_core.engine.terms.links import Links
 from stp_core.engine.terms.weights import Weights
@@ -28,6 +29,7 @@ class Parameters:
     when: Part[When] | None
     links: Links
     rhythm: Rhythm
+    second_stage: Network | None = None
 
     @property
     def parts(self) -> dict[str, Part]:

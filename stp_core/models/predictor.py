@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -9,11 +10,14 @@ import pandas as pd
 
 from stp_core.checkins import Checkins
 from stp_core.engine.em.design import Task
+from stp_core.engine.second.facts import Ledgers
+from stp_core.engine.second.questions import Questions, listed
 from stp_core.engine.terms.cues import Half, When, Where, Whose
-from stp_core.engine.terms.history import UNKNOWN, History
+from stp_core.engine.terms.history import UNKNOWN, History, last_checkins
 from stp_core.engine.terms.links import Links
 from stp_core.engine.when.rates import Rates, Timelines
 from stp_core.engine.when.waits import Waits
+from stp_core.engine.where.ranking import Raised
 from stp_core.engine.where.urns import Urns, gap_levels
 from stp_core.errors import InputError
 from stp_core.models.parameters import Parameters, Part
@@ -58,49 +62,74 @@ class Predictor:
         first_row = int(np.searchsorted(self.data.hours, start_hours))
         return Task(half, self.history, self.links, self.rhythm, start_hours, end_hours, first_row)
 
-    def urns(self, moments: np.ndarray, spare_events: int = 0) -> Urns:
-        return Urns(self.where.half, self.history, self.links, moments, self.where.weights, spare_events)
+    def urns(self, moments: np.ndarray, spare_events: int = 0, until_hours: float = np.inf) -> Urns:
+        return Urns(self.where.half, self.history, self.links, moments, self.where.weights, spare_events, until_hours)
 
     @contextmanager
-    def kept_urns(self, moments: np.ndarray) -> Iterator[Urns]:
+    def kept_urns(self, questions: Questions) -> Iterator[Urns]:
         """As `urns`, but those of a single moment are kept, so that explaining a prediction takes no second sweep."""
-        key = moments.tobytes()
-        urns = self._latest_urns.pop(key, None) or self.urns(moments)  # taken out, so no other thread shares them
+        moments, until_hours, _ = questions
+        key = moments[:2].tobytes() + until_hours[:1].tobytes()
+        # Taken out, so that no other thread shares them.
+        urns = self._latest_urns.pop(key, None) or self.urns(moments, until_hours=until_hours.max(initial=-np.inf))
         yield urns
         self._latest_urns = {key: urns} if len(moments) == 1 else {}
 
-    def venue_probabilities(self, moments: np.ndarray, urns: Urns) -> Iterator[np.ndarray]:
+    @cached_property
+    def ledgers(self) -> Ledgers:
+        """A day starts at the quietest hour, which also serves data whose hour 0 is not midnight."""
+        return Ledgers.of(self.history, float(self.rhythm.activity.argmin()))
+
+    def last_checkins(self, moments: np.ndarray) -> np.ndarray:
+        return last_checkins(self.history.events, moments, self.history.n_users, inclusive=True)
+
+    def raised(self, questions: Questions) -> Raised:
+        network, n = self.parameters.second_stage, len(questions.moments)
+        if network is None or not n:
+            return Raised(np.zeros((n, 0), np.int32), np.zeros((n, 0)))
+        with self.kept_urns(questions) as urns:
+            runs = [(run.venues, network.log_factors(run.inputs)) for run in listed(urns, self.ledgers, questions)]
+        venues, log_factors = map(np.concatenate, zip(*runs, strict=True))
+        return Raised(venues, np.exp(log_factors))
+
+    def venue_probabilities(self, questions: Questions) -> Iterator[np.ndarray]:
         """For each moment, every venue's probability; 0 outside its category, if it has one."""
-        by_category = self.where.half.by_category
-        for moment, shares in zip(moments, chain.from_iterable(self._category_shares(moments)), strict=True):
-            probabilities = urns.probabilities(moment, shares)
-            if moment["category"] != UNKNOWN and not by_category:
-                probabilities *= self.data.venue_category == moment["category"]
+        (moments, until_hours, _), raised = questions, self.raised(questions)
+        shares = chain.from_iterable(self._category_shares(questions))
+        with self.kept_urns(questions) as urns:
+            for moment, until, by_category, venues, factors in zip(moments, until_hours, shares, *raised, strict=True):
+                probabilities = urns.probabilities(moment, until, by_category)
+                probabilities[venues[venues >= 0]] *= factors[venues >= 0]
+                if moment["category"] != UNKNOWN:
+                    probabilities *= self.data.venue_category == moment["category"]
                 probabilities /= probabilities.sum()
-            yield probabilities
+                yield probabilities
 
     def standings(self, checkins: np.ndarray) -> np.ndarray:
         """How each check-in's venue was ranked beforehand, as `Urns.standings` gives it."""
         open_ended = checkins.copy()
         open_ended["category"] = UNKNOWN
-        urns, parts, done = self.urns(open_ended), [], 0
-        for shares in self._category_shares(open_ended):
-            parts.append(urns.standings(checkins[done : done + len(shares)], shares))
-            done += len(shares)
+        questions, parts, done = Questions.at(open_ended), [], 0
+        raised, urns = self.raised(questions), self.urns(open_ended)
+        for shares in self._category_shares(questions):
+            rows, done = slice(done, done + len(shares)), done + len(shares)
+            parts.append(urns.standings(checkins[rows], shares, Raised(raised.venues[rows], raised.factors[rows])))
         return np.concatenate(parts)
 
-    def _category_shares(self, moments: np.ndarray) -> Iterator[np.ndarray]:
+    def _category_shares(self, questions: Questions) -> Iterator[np.ndarray]:
         """How a model that chooses by category weighs them: by their rates, unless one is given."""
         n = self.history.n_categories if self.where.half.by_category else 1
-        for chunk in np.array_split(moments, len(moments) * n // _RATES_AT_ONCE + 1):
+        for rows in np.array_split(np.arange(len(questions.moments)), len(questions.moments) * n // _RATES_AT_ONCE + 1):
+            chunk, until_hours = questions.moments[rows], questions.until_hours[rows]
             shares = (chunk["category"][:, None] == np.arange(n)) + float(n == 1)
             open_ended = chunk["category"] == UNKNOWN
             if n > 1 and open_ended.any():
                 in_each = np.repeat(chunk[open_ended], n)
                 in_each["category"] = np.tile(np.arange(n), open_ended.sum())
-                shares[open_ended] = (
-                    self.rates(in_each).per_hour(self.when.half, self.when.weights).sum(0).reshape(-1, n)
-                )
+                asked_hours, in_each["hours"] = in_each["hours"].copy(), np.repeat(until_hours[open_ended], n)
+                rates = self.rates(in_each)
+                rates.hours = asked_hours  # the past is that of `until_hours`
+                shares[open_ended] = rates.per_hour(self.when.half, self.when.weights).sum(0).reshape(-1, n)
             yield shares / shares.sum(axis=1, keepdims=True)
 
     def venue_terms(self, moments: np.ndarray, urns: Urns | None = None) -> pd.DataFrame:

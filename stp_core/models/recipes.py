@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from stp_core.engine.terms.cues import Factor, TimeCue, VenueCue, When, Where, Whose
+from stp_core.engine.terms.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
 from stp_core.engine.terms.shapes import Bumps, Fade, Steady
 from stp_core.models import causes, routine
 from stp_core.models.settings import Settings
@@ -67,6 +67,15 @@ def _own_frequency(settings: Settings) -> Where:
     )
 
 
+def _markov(settings: Settings) -> Where:
+    def after_last(name: str, whose: Whose, **count: Any) -> VenueCue:
+        factor = Factor(name, "user", settings.prior)
+        return VenueCue(name, causes.COMES_NEXT, whose, factor, match=Match.AFTER_SAME_VENUE, **count)
+
+    crowd = after_last("everyone's next", Whose.EVERYONE, damping=1.0)
+    return Where((after_last("own next", Whose.OWN), crowd, *_explore(settings)))
+
+
 def _periodic_loc(settings: Settings) -> Where:
     cues = _explore(
         settings,
@@ -118,7 +127,7 @@ RECIPES = {
         "Habits, rhythms, sequences, distance, friends and popularity together.",
         routine.where,
         routine.when,
-        uses=("period_hours", "sources"),
+        uses=("period_hours", "sources", "second_stage"),
         influence="where",
     ),
     "paper": Recipe(
@@ -162,5 +171,8 @@ RECIPES = {
     ),
     "own-frequency": Recipe(
         "Venues only: the person's own most visited, then the most popular.", _own_frequency, tuned=_PRIORS
+    ),
+    "markov": Recipe(
+        "Venues only: where the person, or else everyone, went after the same last venue.", _markov, tuned=_PRIORS
     ),
 }

@@ -18,6 +18,7 @@ class Settings:
     decay_hours: float = 1.0
     prior: float = 1.0
     sources: str = "friends"
+    second_stage: bool = True
     mask_outages: bool = True
     tolerance: float = 1e-4
     max_iterations: int = 300
@@ -29,5 +30,5 @@ class Settings:
         check_number("tolerance", self.tolerance, least=0)
         check_count("max_iterations", self.max_iterations)
         check_choice("sources", self.sources, SOURCES)
-        for name in ("half_bump", "mask_outages"):
+        for name in ("half_bump", "second_stage", "mask_outages"):
             check_switch(name, getattr(self, name))

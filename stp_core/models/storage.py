@@ -21,6 +21,7 @@ from stp_core.engine.terms.links import Links
 from stp_core.engine.terms.weights import Weights, table_shape
 from stp_core.engine.when.clock import Rhythm
 from stp_core.errors import InputError
+from stp_core.models import second_stage
 from stp_core.models.cue_records import describe_half, restore_half
 from stp_core.models.fitted import Fitted
 from stp_core.models.parameters import Parameters, Part
@@ -28,7 +29,7 @@ from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
 from stp_core.version import __version__
 
-FORMAT, VERSION = "stp-model", 1
+FORMAT, VERSION = "stp-model", 2  # 1 is the same with no second stage, and needs no migration
 _ROWS_A_TABLE = 10_000_000  # within the limit on rows that is applied when reading
 _CHECKIN_COLUMNS = {"hours": np.float64, "user": np.int32, "venue": np.int32, "offset_hours": np.float32}
 _DATA_FIELDS = ("start_hours", "end_hours", "directed", "simulated", "outages", "defaults", "notes")
@@ -68,6 +69,8 @@ def file_bytes(model: Fitted) -> bytes:
         },
         "pieces": {name: len(table) // _ROWS_A_TABLE + 1 for name, table in tables.items()},
     }
+    if parameters.second_stage and parameters.where:
+        manifest["second_stage"] = second_stage.describe(parameters.second_stage, parameters.where.half)
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest, indent=1, allow_nan=False))
         for name, table in tables.items():
@@ -174,4 +177,7 @@ def _parameters(manifest: dict[str, Any], data: Checkins, table: Callable[[str],
         )
     recipe = RECIPES[manifest["model"]]
     _require(bool(recipe.where) == ("where" in parts) and bool(recipe.when) == ("when" in parts))
-    return Parameters(parts.get("where"), parts.get("when"), links, rhythm)
+    network = (
+        second_stage.restore(manifest["second_stage"], parts["where"].half) if "second_stage" in manifest else None
+    )
+    return Parameters(parts.get("where"), parts.get("when"), links, rhythm, network)

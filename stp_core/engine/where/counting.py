@@ -34,7 +34,7 @@ URN = record(key="u8", start="i8", capacity="i4", n_items="i4", total="f8", as_o
 ITEM = record(count="f8", venue="i4")
 LOOKUP = record(key="i8", weight="f8")
 NAMED = record(name="u8", urn="i8")
-FOUND = record(urn="i8", slot="i8", skipped="i8", scale="f8", total="f8")
+FOUND = record(cue="i8", urn="i8", slot="i8", skipped="i8", scale="f8", total="f8")
 
 
 class Store(NamedTuple):
@@ -87,7 +87,7 @@ def _first_try(capacity: int, venue: int) -> Any:
 
 
 @inline
-def _find_item(items: np.ndarray, start: int, capacity: int, venue: int) -> Any:
+def find_item(items: np.ndarray, start: int, capacity: int, venue: int) -> Any:
     """The venue's place in an urn, or the empty one (count 0) where it would go."""
     at = _first_try(capacity, venue)
     while items[np.uint64(start + at)].venue != venue and items[np.uint64(start + at)].venue >= 0:
@@ -105,7 +105,7 @@ def _grow(urn: Any, items: np.ndarray, used: np.ndarray) -> None:
         items[i].venue, items[i].count = -1, 0.0
     for i in range(urn.start, urn.start + urn.capacity):
         if items[i].venue >= 0:
-            moved = _find_item(items, start, capacity, items[i].venue)
+            moved = find_item(items, start, capacity, items[i].venue)
             moved.venue, moved.count = items[i].venue, items[i].count
     urn.start, urn.capacity = start, capacity
 
@@ -128,7 +128,7 @@ def _drop(store: Store, cue: Any, urn: Any, venue: int, now: float) -> None:
         urn.total, urn.peak, urn.as_of, fades = urn.total * faded, urn.peak * faded, now, 0.0
     if 4 * urn.n_items >= 3 * urn.capacity - 3:
         _grow(urn, store.items, store.used)
-    item, added = _find_item(store.items, urn.start, urn.capacity, venue), exp(fades) if fades else 1.0
+    item, added = find_item(store.items, urn.start, urn.capacity, venue), exp(fades) if fades else 1.0
     urn.n_items += item.venue < 0
     item.venue = venue
     item.count += added
@@ -231,9 +231,9 @@ def gather(store: Store, k: int, moment: Any, category: int, n: int, may_open: b
                 scale *= exp(-min(fades, 600.0))
             counted = urn.total
             if skipped >= 0:
-                counted -= _find_item(store.items, urn.start, urn.capacity, skipped).count
+                counted -= find_item(store.items, urn.start, urn.capacity, skipped).count
             if counted > 1e-9 * urn.total and counted * scale > (0.0 if cue.damping else NEGLIGIBLE):
-                found[n].urn, found[n].slot, found[n].skipped = at, slot, skipped
+                found[n].cue, found[n].urn, found[n].slot, found[n].skipped = k, at, slot, skipped
                 found[n].scale, found[n].total = scale, counted
                 total += counted * scale
                 n += 1
@@ -280,6 +280,6 @@ def cue_values(
                 n += 1
             urn = store.urns[found.urn]
             if moment.venue != found.skipped:
-                at_venue[n - 1] += found.scale * _find_item(store.items, urn.start, urn.capacity, moment.venue).count
+                at_venue[n - 1] += found.scale * find_item(store.items, urn.start, urn.capacity, moment.venue).count
             in_all[n - 1] += found.scale * found.total
         ptr[i + 1] = n

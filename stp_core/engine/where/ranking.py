@@ -1,6 +1,6 @@
 """From the urns and the weights to every venue's probability, and where one venue stands among them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,13 @@ from stp_core.engine.terms.cues import Whose
 from stp_core.engine.where.counting import Store, advance_all, gather
 
 STANDING = record(above="i8", tied="i8", probability="f8", top_venue="i8", top_probability="f8")
+
+
+class Raised(NamedTuple):
+    """By moment: some venues (then −1), and what the second stage multiplies their probabilities by."""
+
+    venues: np.ndarray
+    factors: np.ndarray
 
 
 @kernel
@@ -52,6 +59,7 @@ def rank_venues(
     events: np.ndarray,
     moments: np.ndarray,
     category_shares: np.ndarray,
+    raised: Raised,
     shared: np.ndarray,
     level: np.ndarray,
     personal: np.ndarray,
@@ -66,13 +74,15 @@ def rank_venues(
         advance_all(store, events, moment.hours)
         scores[:] = 0.0
         add_probabilities(store, moment, category_shares[i], shared[level[i]], personal, scores)
-        _stand(scores, venues, moment.venue, out[i, 0])
+        for place, venue in enumerate(raised.venues[i]):
+            scores[venue] *= raised.factors[i, place]
+        stand(scores, venues, moment.venue, out[i, 0])
         if len(ptr) > 2:
-            _stand(scores, venues[ptr[moment.category] : ptr[moment.category + 1]], moment.venue, out[i, 1])
+            stand(scores, venues[ptr[moment.category] : ptr[moment.category + 1]], moment.venue, out[i, 1])
 
 
 @kernel
-def _stand(scores: np.ndarray, candidates: np.ndarray, venue: int, out: Any) -> None:
+def stand(scores: np.ndarray, candidates: np.ndarray, venue: int, out: Any) -> None:
     own, above, tied, total, best, top = scores[venue], 0, 0, 0.0, -1.0, 0
     for candidate in candidates:
         score = scores[np.uint64(candidate)]

@@ -31,6 +31,8 @@ class Urns:
     spare_events : int
         Room for this many simulated check-ins. Their moments are not known ahead, so all counts of the users in
         `moments` are kept.
+    until_hours : float
+        No check-in from this time on will be asked for.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Urns:
         moments: np.ndarray,
         weights: Weights | None = None,
         spare_events: int = 0,
+        until_hours: float = np.inf,
     ) -> None:
         self.half, self.history, self.links, self.weights = half, history, links, weights
         watched = np.zeros((len(Whose), history.n_users), bool)
@@ -63,7 +66,7 @@ class Urns:
             n_items += 6 * (int(n_drops[cue.whose]) + cue_urns)
         n_wanted = n_found * len(moments) * (n_categories if (moments["category"] < 0).any() else 1)
         closed = not spare_events and n_wanted < n_urns
-        self._store = counting.Store(
+        self.store = counting.Store(
             cues=self._cue_table(),
             urns=np.zeros(2 ** int(1.5 * (n_wanted if closed else n_urns) + 1).bit_length(), counting.URN),
             items=np.empty(n_items, counting.ITEM),
@@ -82,14 +85,14 @@ class Urns:
             open_ended = moments[moments["category"] < 0]
             in_each_category = np.repeat(open_ended, n_categories)
             in_each_category["category"] = np.tile(np.arange(n_categories), len(open_ended))
-            counting.open_urns(self._store, np.concatenate([moments[moments["category"] >= 0], in_each_category]))
+            counting.open_urns(self.store, np.concatenate([moments[moments["category"] >= 0], in_each_category]))
         if len(moments) == 1 and not spare_events:
-            self._hurry_to(moments[0], n_categories)
+            self._hurry_to(moments[0], min(moments[0]["hours"], until_hours), n_categories)
 
-    def _hurry_to(self, moment: np.void, n_categories: int) -> None:
+    def _hurry_to(self, moment: np.void, until_hours: float, n_categories: int) -> None:
         """For a single moment, show each cue only the check-ins that can matter to it."""
-        store, latitude = self._store, self.history.places["latitude"]
-        n_past = bisect_left(self.history.events["hours"], moment["hours"])
+        store, latitude = self.store, self.history.places["latitude"]
+        n_past = bisect_left(self.history.events["hours"], until_hours)
         past = self.history.events[:n_past]
         subsets = {whose: past.take(rows_of_users(past, store.watched[whose])) for whose in (Whose.OWN, Whose.SOURCES)}
         nearby = past
@@ -104,7 +107,7 @@ class Urns:
             # A damped cue revives an idle urn however old, so only one with a single urn can skip what has faded.
             if events is past and cue.match == Match.ALL and cue.n_bins == n_categories == 1:
                 events = past[bisect_left(past["hours"], past["hours"][-1] - 60 * cue.fade_hours) :]
-            counting.advance(store, k, events, moment["hours"])
+            counting.advance(store, k, events, until_hours)
             store.cues[k]["cursor"] = n_past
 
     def _cue_table(self) -> np.ndarray:
@@ -130,45 +133,45 @@ class Urns:
         room = int(self.links.degree[moments["user"]].sum()) if by_source else len(moments)
         ptr, slot = np.zeros(len(moments) + 1, np.int64), np.empty(room, np.uint16)
         at_venue, in_all = np.empty(room, np.float32), np.empty(room, np.float32)
-        counting.cue_values(self._store, k, self.history.events, moments, ptr, slot, at_venue, in_all)
+        counting.cue_values(self.store, k, self.history.events, moments, ptr, slot, at_venue, in_all)
         n = ptr[-1]
         return Entries(ptr, slot[:n], at_venue[:n]), Entries(ptr, slot[:n], in_all[:n])
 
-    def probabilities(self, moment: np.void, category_shares: np.ndarray) -> np.ndarray:
+    def probabilities(self, moment: np.void, until_hours: float, category_shares: np.ndarray) -> np.ndarray:
         """Every venue's probability. A model that chooses by category mixes them in these shares; others take [1]."""
         assert self.weights is not None
         out = np.zeros(len(self.history.places) + 1)
         shared = self.weights.shared[:, gap_levels(self.half, moment)].copy()
-        counting.advance_all(self._store, self.history.events, moment["hours"])
-        ranking.add_probabilities(self._store, moment, category_shares, shared, self.weights.flat, out)
+        counting.advance_all(self.store, self.history.events, until_hours)
+        ranking.add_probabilities(self.store, moment, category_shares, shared, self.weights.flat, out)
         return out[:-1]
 
-    def standings(self, moments: np.ndarray, category_shares: np.ndarray) -> np.ndarray:
+    def standings(self, moments: np.ndarray, category_shares: np.ndarray, raised: ranking.Raised) -> np.ndarray:
         """Of shape (n_moments, 2): each moment's venue among all, and (if there are several) within its category."""
         assert self.weights is not None
         history, out = self.history, np.zeros((len(moments), 2), ranking.STANDING)
         weights = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, moments), self.weights.flat
         scratch = group_by(history.places["category"], history.n_categories), np.empty(len(history.places) + 1)
-        ranking.rank_venues(self._store, history.events, moments, category_shares, *weights, *scratch, out)
+        ranking.rank_venues(self.store, history.events, moments, category_shares, raised, *weights, *scratch, out)
         return out
 
     def catch_up(self) -> None:
-        counting.advance_all(self._store, self.history.events, np.inf)
+        counting.advance_all(self.store, self.history.events, np.inf)
 
     def branch(self) -> Self:
         """A copy of urns that have caught up with the history, to continue with simulated check-ins."""
-        store = self._store
+        store = self.store
         items, cues = np.empty_like(store.items), store.cues.copy()
         items.view(np.uint8)[: store.used[0] * items.itemsize] = store.items[: store.used[0]].view(np.uint8)
         cues["cursor"] = 0
         urns = store.urns.view(np.uint8).copy().view(counting.URN)
         twin = copy.copy(self)
         scratch = {name: getattr(store, name).copy() for name in ("used", "found", "lookups", "named")}
-        twin._store = store._replace(cues=cues, urns=urns, items=items, **scratch)
+        twin.store = store._replace(cues=cues, urns=urns, items=items, **scratch)
         return twin
 
     def draw(self, events: np.ndarray, previous: np.ndarray, seeds: np.ndarray) -> None:
         """Fill in the venues of simulated events, each in the light of those before it."""
         assert self.weights is not None
         shared, levels = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, events)
-        drawing.draw_venues(self._store, events, previous, seeds, shared, levels, self.weights.flat)
+        drawing.draw_venues(self.store, events, previous, seeds, shared, levels, self.weights.flat)

@@ -1,0 +1,1 @@
+"""The second stage: `shortlist.py` picks venues, `facts.py` describes them, and `network.py` weighs each."""
