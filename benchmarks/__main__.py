@@ -5,7 +5,19 @@ from importlib import import_module
 
 import pandas as pd
 
-NAMES = ("accuracy", "ablation", "links", "ties", "everyday", "peers", "reading", "large", "cluster", "pages")
+NAMES = (
+    "accuracy",
+    "published",
+    "ablation",
+    "links",
+    "ties",
+    "everyday",
+    "peers",
+    "reading",
+    "large",
+    "cluster",
+    "pages",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -15,9 +15,10 @@ from benchmarks.timing import timed
 
 _EVERY_LOOP = """
 import stp_core as stp
-data = stp.simulate(users=8, checkins=400).data
+data = stp.simulate(users=8, checkins=2500).data
 model = stp.fit(data, "routine", sources="co-visitors")
-model.explain("u1", 99, "v01"), model.predict_time("u1", 99), model.influence(), stp.sociality(data)
+model.explain("u1", 99, "v01"), model.predict_next("u1", 99), model.predict_time("u1", 99), model.influence()
+stp.sociality(data)
 stp.evaluate(data, ["paper", "multi-hawkes"])
 """
 
@@ -25,7 +26,8 @@ stp.evaluate(data, ["paper", "multi-hawkes"])
 def _predict_and_explain(model: stp.Model, row: int) -> None:
     data = model.data
     user, time = data.users[data.user[row]], data.calendar.to_times(data.hours[row])[0]
-    model.explain(user, time, model.predict_venues(user, time)["venue"][0])
+    best = model.predict_venues(user, time)["venue"][0]
+    model.explain(user, time, best), model.reasons(user, time, best)
 
 
 def _python(*arguments: str, **environment: str) -> float:

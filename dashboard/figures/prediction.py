@@ -8,12 +8,12 @@ import pydeck as pdk
 from dashboard.figures import maps
 from dashboard.figures.data import on_axis
 from dashboard.figures.parts import ranked_axis
-from dashboard.figures.theme import CAUSE_COLOURS, FAINT, GREY, INDIGO, INK, MUTED, RED, figure, translucent
+from dashboard.figures.theme import CAUSE_COLOURS, FAINT, GREY, INDIGO, INK, MUTED, ORANGE, RED, figure, translucent
 from dashboard.words.text import for_plotly, percent, person, venue_names
 from stp_core.calendar import Calendar
 
 HEIGHT, CITY_HEIGHT = 390, 370
-LIKELY, TRAIL, FRIENDS, REAL = INDIGO, MUTED, RED, INK
+LIKELY, TRAIL, FRIENDS, REAL, PATH = INDIGO, MUTED, RED, INK, ORANGE
 _LABELLED, _LABEL_LETTERS = 5, 26
 _MOST_TICKS = 400
 
@@ -42,9 +42,19 @@ def why_bars(ranked: pd.DataFrame, reasons: pd.DataFrame, real_venue: str | None
         )
         for kind, colour in causes_shown(reasons).items()
     ]
+    return _with_totals(bars, ranked, real_venue, "Probability, split by cause")
+
+
+def chance_bars(ranked: pd.DataFrame, real_venue: str | None) -> go.Figure:
+    rows = list(range(len(ranked)))
+    bars = go.Bar(x=ranked["probability"], y=rows, orientation="h", marker_color=LIKELY, hoverinfo="skip")
+    return _with_totals([bars], ranked, real_venue, "Chance of being the next stop")
+
+
+def _with_totals(bars: list[go.Bar], ranked: pd.DataFrame, real_venue: str | None, title: str) -> go.Figure:
     totals = go.Scatter(
         x=ranked["probability"],
-        y=list(row_of.values()),
+        y=list(range(len(ranked))),
         text=[
             f" <b>{percent(chance)} ✓</b>" if venue == real_venue else f" {percent(chance)}"
             for venue, chance in zip(ranked["venue"], ranked["probability"], strict=True)
@@ -54,7 +64,7 @@ def why_bars(ranked: pd.DataFrame, reasons: pd.DataFrame, real_venue: str | None
         cliponaxis=False,
         hoverinfo="skip",
     )
-    chances = {"title": "Probability, split by cause", "tickformat": ".2~%", "nticks": 5, "tickangle": 0}
+    chances = {"title": title, "tickformat": ".2~%", "nticks": 5, "tickangle": 0}
     return figure(
         *bars,
         totals,
@@ -79,7 +89,12 @@ def _cause_name(cause: str) -> str:
 
 
 def person_layers(
-    ranked: pd.DataFrame, trail: pd.DataFrame, friends: pd.DataFrame, real: pd.DataFrame, calendar: Calendar
+    ranked: pd.DataFrame,
+    trail: pd.DataFrame,
+    friends: pd.DataFrame,
+    real: pd.DataFrame,
+    calendar: Calendar,
+    stops: pd.DataFrame | None = None,
 ) -> tuple[list[pdk.Layer], maps.Frame]:
     """The likeliest venues over tables of visits. At least one of `ranked` must have coordinates."""
 
@@ -93,13 +108,15 @@ def person_layers(
     radius = (22 * np.sqrt(ranked["probability"] / ranked["probability"].max())).clip(lower=5)
     # The last place and the real one each count as a quarter of the list.
     extras = pd.concat([trail.tail(1), real]).assign(probability=ranked["probability"].sum() / 4)
-    framed = pd.concat([ranked, extras])
+    framed = pd.concat([ranked, extras, stops])
     frame = maps.frame_around(framed, framed["probability"], height=HEIGHT)
     ring = radius[ranked["venue"].isin(real["venue"])].sum() + 5 if real["venue"].isin(ranked["venue"]).any() else 10
     labelled = ranked.assign(clear=radius + 5 * ranked["venue"].isin(real["venue"]))
     missed = real[~real["venue"].isin(labelled["venue"])]
     labelled = pd.concat([labelled.head(1), missed.assign(label=venue_names(missed), clear=ring), labelled.iloc[1:]])
+    ahead = trail[:0] if stops is None else pd.concat([trail.tail(1), stops])
     layers = [
+        maps.path("ahead", maps.placed(ahead)[["longitude", "latitude"]].to_numpy().tolist(), PATH, 0.9),
         maps.path("route", maps.placed(trail)[["longitude", "latitude"]].to_numpy().tolist(), TRAIL, 0.7),
         maps.dots("likely", ranked, LIKELY, radius, opacity=0.7),
         maps.dots("friends", with_tips(friends), FRIENDS, 4.5),

@@ -38,6 +38,7 @@ MODEL_COLOURS = {
     "most-popular": WINE,
     "periodic-loc": SKY,
     "own-frequency": PINK,
+    "markov": TEAL,
 }
 
 _FONT_PIXELS = 14

@@ -33,6 +33,7 @@ _GAP_SPAN_HOURS, _GAP_BINS = 96, 96
 _TASKS = {
     "venue": "Can it be trusted on where?",
     "venue_given_category": "And when it is told the category?",
+    "next_venue": "And on where next, with no time given?",
     "time": "Can it be trusted on when?",
 }
 
@@ -123,7 +124,7 @@ def trust(result: stp.Evaluation, name: str, has_categories: bool) -> list[Secti
     for task in (task for task in _TASKS if task in done):
         found = verdicts.answer(scores, task, name)
         parts = [html.sentence(found)]
-        if task != "venue_given_category":
+        if task in ("venue", "time"):
             caption, metric = ("Time of the next check-in", "within_hours") if task == "time" else ("Venue", "accuracy")
             curves = evaluation.curves(verdicts.curves(scores, task, metric), 360).update_layout(showlegend=True)
             pictures = [html.picture(f"{caption}, on unseen check-ins", curves)]

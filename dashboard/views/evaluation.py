@@ -69,14 +69,19 @@ def show_task(task: str, metric: str, score: verdicts.Score) -> None:
 
 
 def show_where() -> None:
+    told = {"venue": "Time given", "venue_given_category": "Category too", "next_venue": "No time given"}
+    offered = [task for task in told if task in tasks and (task != "venue_given_category" or len(data.categories) > 1)]
     with st.container(horizontal=True, vertical_alignment="center"):
         show_key(table[table["task"] == "venue"])
-        given = len(data.categories) > 1 and st.toggle(
-            "Category given",
-            key=state.kept("category given", False),
-            help="The model is told what kind of place it is, as in the paper.",
+        chosen = st.segmented_control(
+            "What the model is told",
+            offered,
+            format_func=told.__getitem__,
+            key=state.kept("told", "venue"),
+            required=True,
+            label_visibility="collapsed",
         )
-    task = "venue_given_category" if given else "venue"
+    task = str(chosen)
     with headline:
         ui.answer(*verdicts.answer(table, task, lead(task)))
     show_task(task, "accuracy", verdicts.FIRST_GUESS)
@@ -94,7 +99,7 @@ def show_when() -> None:
 
 
 def show_odds(result: stp.Evaluation) -> None:
-    bins = {task: rows for task, rows in result.calibration.groupby("task") if task != "venue_given_category"}
+    bins = {task: rows for task, rows in result.calibration.groupby("task") if task in ("venue", "time")}
     with headline:
         task = "venue" if "venue" in bins else "time"
         ui.answer(

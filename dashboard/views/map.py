@@ -10,12 +10,15 @@ from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.figures.data import on_axis
 from dashboard.panels.city import show_city
+from dashboard.panels.next_stops import show_next
 from dashboard.panels.pickers import pick_user
 from dashboard.words import glossary
+from dashboard.words.reasons import raised_and_lowered
 from dashboard.words.text import category_name, counted, duration, ordinal, percent, person, venue_names
 from stp_core.analysis import people
 from stp_core.models.causes import FRIENDS
 
+NEXT, AT_A_TIME, CITY = "What next?", "At a time", "Whole city"
 LISTED, RANKED, MOST_IN_A_DAY = 8, 100, 30
 
 model = state.need_model()
@@ -114,6 +117,13 @@ def show_map(user: str, hours: float, ranked: pd.DataFrame, real: pd.DataFrame) 
     )
 
 
+def tell_reasons(listed: pd.DataFrame, reasons: pd.DataFrame) -> None:
+    if lines := raised_and_lowered(listed, reasons):
+        st.subheader("What raised or lowered them")
+        ui.bullets(lines)
+        ui.note("Against an average one of the likeliest places. The bars above already include this.")
+
+
 def show_where(user: str, hours: float, category: str | None, new_only: bool) -> None:
     time, own = calendar.to_times(hours)[0], visits_of(user)
     asked = user, hours, category, new_only
@@ -138,6 +148,7 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
         reasons = state.remember(("reasons", asked), lambda: model.explain(user, time, list(listed["venue"]), category))
         ui.chart(figures.why_bars(listed, reasons, next(iter(real["venue"]), None)), key="why")
         ui.colour_key({cause.capitalize(): colour for cause, colour in figures.causes_shown(reasons).items()})
+    tell_reasons(listed, state.remember(("factors", asked), lambda: model.reasons(user, time, list(listed["venue"]))))
     no_map = "There is no map, because these venues have no coordinates."
     is_opening = st.session_state[state.kept("map hours", None)] is None and len(own) > 1
     ui.notes(
@@ -203,8 +214,10 @@ def show_person() -> None:
         with st.container(width=screen.for_text(190)):
             user = pick_user("map user", first_user, on_change=lambda: state.choose("map hours", None))
         hours = choose_moment(visits_of(user))
-        category, new_only = choose_filters()
-    if model.predicts_venues:
+        category, new_only = choose_filters() if view == AT_A_TIME else (None, False)
+    if view == NEXT:
+        show_next(model, visits_of(user), user, hours, headline)
+    elif model.predicts_venues:
         show_where(user, hours, category, new_only)
     if model.predicts_times:
         show_when(user, hours, category)
@@ -214,7 +227,9 @@ def show_person() -> None:
         ui.note("{} predicts venues only, so it cannot say when.", model.name)
 
 
-if ui.view_switch("View", ("One person", "Whole city"), state.kept("map view", "One person")) == "Whole city":
+views = (AT_A_TIME, NEXT, CITY) if model.predicts_venues else (AT_A_TIME, CITY)
+view = ui.view_switch("View", views, state.kept(f"map view of {len(views)}", views[0]))
+if view == CITY:
     show_city()
 else:
     headline = st.container()

@@ -108,6 +108,7 @@ def answer(table: pd.DataFrame, task: str, lead: str) -> Sentence:
     template = {
         "venue": "{} guesses the right venue for {} of unseen check-ins.",
         "venue_given_category": "Told the category, {} guesses the right venue {} of the time.",
+        "next_venue": "With no time given, {} guesses the next venue {} of the time.",
         "time": "{} puts the next check-in within 6 hours of the truth {} of the time.",
     }[task]
     return joined((template, lead, percent(ranked.at[lead, "value"])), _against_baseline(ranked, lead, score))

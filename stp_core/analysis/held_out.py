@@ -19,7 +19,7 @@ from stp_core.models.predictor import Predictor
 
 # Ranking costs check-ins times venues. Beyond this, a random sample of the test check-ins is ranked.
 MOST_RANKING_WORK = 5e9
-MOST_NEXT_VENUES = 10_000
+MOST_NEXT_VENUES = 5000
 MOST_CATEGORIES_FOR_WAITS = 20
 BRIER_HOURS = (1, 6, 24, 48)
 
@@ -55,8 +55,8 @@ def next_venue_predictions(predictor: Predictor, start_hours: float, runtime: Ru
     """As `venue_predictions`, but asked at the user's check-in before, or as the test starts if that was earlier."""
     data, history = predictor.data, predictor.history
     n_categories = len(data.categories) if predictor.where.half.by_category else 1
-    work = N_WAITS * max(len(data.venues), 250 * n_categories)
-    rows = ranked_rows(predictor, start_hours, min(MOST_NEXT_VENUES, MOST_RANKING_WORK / 4 / work))
+    work = max(len(data.venues), 250 * N_WAITS * n_categories)
+    rows = ranked_rows(predictor, start_hours, min(MOST_NEXT_VENUES, MOST_RANKING_WORK / 10 / work))
     before = last_checkins(history.events, history.events[rows], history.n_users)
     after = np.maximum(np.where(before >= 0, data.hours[before], -np.inf), np.nextafter(start_hours, -np.inf))
 

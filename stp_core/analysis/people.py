@@ -45,6 +45,15 @@ def friends_recent_visits(data: Checkins, user: str, hours: float, within_hours:
     return visits(data, first + np.flatnonzero(np.isin(data.user[first:last], friends)))
 
 
+def likeliest_stops(ranked: pd.DataFrame) -> pd.DataFrame:
+    """From `Model.predict_next`: each step's likeliest venue other than that of the step before, if there is one."""
+    rows: list[int] = []
+    for _, step in ranked.groupby("step"):
+        others = step[~step["venue"].isin(ranked["venue"][rows[-1:]])]
+        rows.append((others if len(others) else step).index[0])
+    return ranked.loc[rows]
+
+
 def interesting_user(model: Model) -> str:
     """Of some likely people, the one whose `interesting_moment` has the most varied causes to show."""
     data = model.data

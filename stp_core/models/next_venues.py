@@ -26,16 +26,17 @@ def chances_by_step(predictor: Predictor, after: np.ndarray, steps: int) -> Iter
     for step in range(1, steps + 1):
         moments, width = _later(predictor, paths, ticks), paths.shape[1]
         asked = Questions(moments.ravel(), np.repeat(until_hours, width), supposed.reshape(moments.size, step - 1))
+        if step == steps:
+            yield predictor.venue_probabilities(asked, width)
+            return
         # The same evenly spread numbers for every moment, so that an answer does not depend on the other questions.
         draws = (rng.permutation(_N_PATHS).reshape(width, -1) + 0.5) / _N_PATHS
-        drawn = np.zeros((len(after), *draws.shape), np.int32) if step < steps else None
-        yield _averaged(predictor.venue_probabilities(asked), len(after), draws, drawn)
-        if drawn is None:
-            return
+        drawn = np.zeros((len(after), *draws.shape), np.int32)
+        yield _drawing(predictor.venue_probabilities(asked), draws, drawn)
         if step == 1:  # a later wait is like the one that followed their last real check-in
             later_ticks = _wait_ticks(predictor, _at_last_checkin(predictor, after), _N_PATHS)
         visits = np.repeat(moments, draws.shape[1], axis=1)
-        visits["venue"] = drawn.reshape(visits.shape)
+        visits["venue"] = drawn.reshape(len(after), _N_PATHS)
         visits["category"] = predictor.data.venue_category[visits["venue"]]
         supposed = np.concatenate([np.repeat(supposed, draws.shape[1], axis=1), visits[..., None]], axis=2)
         paths, ticks = visits.copy(), later_ticks[:, rng.permutation(_N_PATHS)]
@@ -43,14 +44,13 @@ def chances_by_step(predictor: Predictor, after: np.ndarray, steps: int) -> Iter
         paths["venue"], paths["category"], paths["visit_number"] = UNKNOWN, UNKNOWN, visits["visit_number"] + 1
 
 
-def _averaged(each: Iterator[np.ndarray], n: int, draws: np.ndarray, drawn: np.ndarray | None) -> Iterator[np.ndarray]:
-    for i in range(n):
+def _drawing(each: Iterator[np.ndarray], draws: np.ndarray, out: np.ndarray) -> Iterator[np.ndarray]:
+    """Each moment's mean over its paths. Venues are drawn into `out` on the way."""
+    for drawn in out:
         total: np.ndarray = np.zeros(())
         for path, chances in zip(range(len(draws)), each, strict=False):
-            total = total + chances
-            if drawn is not None:
-                running = np.cumsum(chances)
-                drawn[i, path] = np.searchsorted(running, draws[path] * running[-1])
+            running, total = np.cumsum(chances), total + chances
+            drawn[path] = np.searchsorted(running, draws[path] * running[-1])
         yield total / len(draws)
 
 

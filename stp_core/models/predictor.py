@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -86,22 +86,29 @@ class Predictor:
     def raised(self, questions: Questions) -> Raised:
         network, n = self.parameters.second_stage, len(questions.moments)
         if network is None or not n:
-            return Raised(np.zeros((n, 0), np.int32), np.zeros((n, 0)))
+            return Raised(np.zeros((n, 0), np.int32), np.zeros((n, 0)), np.zeros((n, 0)))
         with self.kept_urns(questions) as urns:
-            runs = [(run.venues, network.log_factors(run.inputs)) for run in listed(urns, self.ledgers, questions)]
-        venues, log_factors = map(np.concatenate, zip(*runs, strict=True))
-        return Raised(venues, np.exp(log_factors))
+            runs = [
+                (run.venues, run.chances, np.exp(network.log_factors(run.inputs)))
+                for run in listed(urns, self.ledgers, questions)
+            ]
+        return Raised(*map(np.concatenate, zip(*runs, strict=True)))
 
-    def venue_probabilities(self, questions: Questions) -> Iterator[np.ndarray]:
-        """For each moment, every venue's probability; 0 outside its category, if it has one."""
-        (moments, until_hours, _), raised = questions, self.raised(questions)
-        shares = chain.from_iterable(self._category_shares(questions))
+    def venue_probabilities(self, questions: Questions, width: int = 1) -> Iterator[np.ndarray]:
+        """Every venue's probability, as a mean over each run of `width` questions that share their past.
+
+        It is 0 outside a moment's category, if it has one.
+        """
+        (moments, until_hours, _), (venues, chances, factors) = questions, self.raised(questions)
+        added, each_shares = chances * (factors - 1), chain.from_iterable(self._category_shares(questions))
+        totals = 1 + added.sum(axis=1, keepdims=True)
         with self.kept_urns(questions) as urns:
-            for moment, until, by_category, venues, factors in zip(moments, until_hours, shares, *raised, strict=True):
-                probabilities = urns.probabilities(moment, until, by_category)
-                probabilities[venues[venues >= 0]] *= factors[venues >= 0]
-                if moment["category"] != UNKNOWN:
-                    probabilities *= self.data.venue_category == moment["category"]
+            for first in range(0, len(moments), width):
+                run, shares = slice(first, first + width), np.array(list(islice(each_shares, width)))
+                probabilities = urns.probabilities(moments[run], until_hours[first], shares / totals[run])
+                np.add.at(probabilities, venues[run], added[run] / totals[run])
+                if moments[first]["category"] != UNKNOWN:
+                    probabilities *= self.data.venue_category == moments[first]["category"]
                 probabilities /= probabilities.sum()
                 yield probabilities
 
@@ -113,7 +120,7 @@ class Predictor:
         raised, urns = self.raised(questions), self.urns(open_ended)
         for shares in self._category_shares(questions):
             rows, done = slice(done, done + len(shares)), done + len(shares)
-            parts.append(urns.standings(checkins[rows], shares, Raised(raised.venues[rows], raised.factors[rows])))
+            parts.append(urns.standings(checkins[rows], shares, Raised(*(column[rows] for column in raised))))
         return np.concatenate(parts)
 
     def _category_shares(self, questions: Questions) -> Iterator[np.ndarray]:

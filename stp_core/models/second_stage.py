@@ -14,14 +14,16 @@ from stp_core.engine.terms.cues import Where
 from stp_core.models.predictor import Predictor
 
 FEWEST_CHECKINS, MOST_CHECKINS = 2000, 40_000
+# The mixture was fitted to the same check-ins, so they are easier than new ones and the network ends too sure.
+_TEMPER = 0.95
 
 
 def learn(predictor: Predictor, workers: int | None, tick: Callable[[float], object]) -> Network | None:
     """None if it shows no clear gain on some check-ins that are kept from it."""
-    n = len(predictor.data)
+    n, names = len(predictor.data), input_names(predictor.where.half)
     # The latest are the most like what is to come. Of very many, a spread, so as to cover every day of the week.
     rows = np.linspace(n - min(n, max(MOST_CHECKINS, n // 8)), n - 1, min(n, MOST_CHECKINS)).round().astype(int)
-    inputs = np.empty((len(rows), shortlist.LENGTH, len(input_names(predictor.where.half))), np.float32)
+    inputs = np.empty((len(rows), shortlist.LENGTH, len(names)), np.float32)
     log_chances, chosen = np.empty((len(rows), shortlist.LENGTH + 1), np.float32), np.empty(len(rows), int)
     ledgers, share = predictor.ledgers, 0.5 / len(rows)
 
@@ -42,6 +44,7 @@ def learn(predictor: Predictor, workers: int | None, tick: Callable[[float], obj
     shuffled = np.random.default_rng(0).permutation(len(rows))
     kept, taught = np.split(shuffled, [min(len(rows) // 6, 2000)])
     learned = network.learn(inputs, log_chances, chosen, taught, lambda share: tick(0.5 + 0.5 * share))
+    learned = learned.tempered(_TEMPER, names.index("chance"), names.index("unlisted chance"))
     gains = learned.log_likelihoods(inputs[kept], log_chances[kept], chosen[kept]) - log_chances[kept, chosen[kept]]
     return learned if gains.mean() > gains.std() / np.sqrt(len(kept)) else None
 

@@ -106,7 +106,8 @@ def test_people_can_be_invited_by_choice(page):
 def test_evaluation_follows_its_settings_and_survives_bad_ones(page):
     assert "routine guesses the right venue" in page.go("evaluation").text
     assert "no evidence" not in page.text
-    assert "Told the category" in page.set("toggle", "Category given", True).text
+    assert "Told the category" in page.set("segmented_control", "What the model is told", "venue_given_category").text
+    assert "With no time given" in page.set("segmented_control", "What the model is told", "next_venue").text
     assert "KS distance" in page.set("button_group", "What to judge", "Calibration").text
 
     page.widget("button_group", "Models").set_value(["poisson", "hawkes"])

@@ -4,15 +4,18 @@ A listed venue's probability is multiplied by exp(f(inputs)), the other venues' 
 f is a straight line plus two layers of rectifiers. It starts at 0, which is the mixture as it stands.
 """
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import log_softmax, softmax
+from threadpoolctl import threadpool_limits
 
 HIDDEN = (48, 24)
 _EPOCHS, _BATCH, _STEP, _DECAY, _WARM_UP_STEPS = 4, 128, 0.01, 0.2, 20
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def shapes(n_inputs: int) -> list[tuple[int, ...]]:
@@ -53,6 +56,14 @@ class Network:
         slopes = (self._backward(one, two, np.ones(len(f)))[0] @ self.arrays[2].T + self.arrays[7]) / self.arrays[1]
         return slopes.reshape(way.shape).mean(axis=0) * (inputs - usual)
 
+    def tempered(self, power: float, chance: int, unlisted_chance: int) -> "Network":
+        """With each venue's odds against the unlisted ones raised to a power. Two inputs are those chances' logs."""
+        centre, scale, *hidden, output, line, level = self.arrays
+        log_odds = np.zeros(len(line))
+        log_odds[[chance, unlisted_chance]] = power - 1, 1 - power
+        heads = power * output, power * line + log_odds * scale, power * level + log_odds @ centre
+        return Network((centre, scale, *hidden, *heads))
+
     def log_likelihoods(self, inputs: np.ndarray, log_chances: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """`log_chances` are the mixture's, with a last column for all unlisted venues; `chosen` is a column."""
         raised = log_chances + np.pad(self.log_factors(inputs), ((0, 0), (0, 1)))
@@ -86,13 +97,15 @@ def learn(
     order = np.concatenate([rng.permutation(rows) for _ in range(_EPOCHS)])
     batches = np.array_split(order, max(len(order) // _BATCH, 200))
     mean, square = np.zeros_like(flat), np.zeros_like(flat)
-    for done, batch in enumerate(batches):
-        gradient = network.gradient(inputs[batch], log_chances[batch], chosen[batch])
-        mean += 0.1 * (gradient - mean)
-        square += 0.01 * (gradient**2 - square)
-        step = _STEP * min((done + 1) / _WARM_UP_STEPS, 1) * (1 - done / len(batches))
-        direction = mean / (1 - 0.9 ** (done + 1)) / (np.sqrt(square / (1 - 0.99 ** (done + 1))) + 1e-8)
-        flat -= step * (direction + _DECAY * flat)
-        if done % 100 == 0:
-            tick(done / len(batches))
+    # BLAS's own threads wait for each other by spinning, which is ten times slower on a busy machine.
+    with _ONE_AT_A_TIME, threadpool_limits(1, "blas"):
+        for done, batch in enumerate(batches):
+            gradient = network.gradient(inputs[batch], log_chances[batch], chosen[batch])
+            mean += 0.1 * (gradient - mean)
+            square += 0.01 * (gradient**2 - square)
+            step = _STEP * min((done + 1) / _WARM_UP_STEPS, 1) * (1 - done / len(batches))
+            direction = mean / (1 - 0.9 ** (done + 1)) / (np.sqrt(square / (1 - 0.99 ** (done + 1))) + 1e-8)
+            flat -= step * (direction + _DECAY * flat)
+            if done % 100 == 0:
+                tick(done / len(batches))
     return Network(tuple(array.astype(float) for array in network.arrays))

@@ -9,7 +9,7 @@ from stp_core.engine.second import shortlist
 from stp_core.engine.second.facts import FLOORS, Ledgers, facts_of
 from stp_core.engine.terms.cues import Where
 from stp_core.engine.terms.history import MOMENT
-from stp_core.engine.where.urns import Urns, gap_levels
+from stp_core.engine.where.urns import Urns
 
 _AT_ONCE = 1000
 
@@ -44,7 +44,6 @@ def input_names(half: Where) -> list[str]:
 
 def listed(urns: Urns, ledgers: Ledgers, questions: Questions) -> Iterator[Listed]:
     """A run of questions at a time. The urns move on to the last of them."""
-    assert urns.weights is not None
     history, n_cues, n_venues = urns.history, len(urns.half.cues), len(urns.history.places)
     floors = np.array([*FLOORS.values(), *[3e-4] * n_cues, 1e-5, 0.01, 0.01], np.float32)
     scratch = (
@@ -56,7 +55,7 @@ def listed(urns: Urns, ledgers: Ledgers, questions: Questions) -> Iterator[Liste
         n_seen = np.searchsorted(ledgers.hours, until_hours)
         venues = np.full((len(moments), shortlist.LENGTH), -1, np.int32)
         parts = np.zeros((*venues.shape, n_cues))
-        weights = np.ascontiguousarray(urns.weights.shared.T), gap_levels(urns.half, moments), urns.weights.flat
+        weights = urns.weights_at(moments)
         shortlist.fill(urns.store, history.events, moments, until_hours, n_seen, weights, scratch, venues, parts)
         facts, chances = facts_of(ledgers, history, moments, n_seen, supposed, venues), parts @ np.ones(n_cues)
 

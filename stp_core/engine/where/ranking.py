@@ -4,17 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stp_core.engine.runtime.compiled import kernel, record
+from stp_core.engine.runtime.compiled import inline, kernel, record
 from stp_core.engine.terms.cues import Whose
 from stp_core.engine.where.counting import Store, advance_all, gather
 
+_LARGE = 128
 STANDING = record(above="i8", tied="i8", probability="f8", top_venue="i8", top_probability="f8")
 
 
 class Raised(NamedTuple):
-    """By moment: some venues (then −1), and what the second stage multiplies their probabilities by."""
+    """By moment: some venues (then −1), their chances in the mixture, and the second stage's factors on those."""
 
     venues: np.ndarray
+    chances: np.ndarray
     factors: np.ndarray
 
 
@@ -37,20 +39,46 @@ def gather_weighted(store: Store, moment: Any, category: int, shared: np.ndarray
     return n
 
 
+@inline
+def _add_urn(store: Store, found: Any, out: np.ndarray) -> None:
+    urn, scale, kept = store.urns[found.urn], found.scale, out[found.skipped]
+    items = store.items[urn.start : urn.start + urn.capacity]
+    for i in range(len(items)):
+        out[items[i].venue] += scale * items[i].count
+    out[found.skipped] = kept
+
+
 @kernel
 def add_probabilities(
-    store: Store, moment: Any, category_shares: np.ndarray, shared: np.ndarray, personal: np.ndarray, out: np.ndarray
+    store: Store,
+    moments: np.ndarray,
+    shares: np.ndarray,
+    weights: tuple[np.ndarray, np.ndarray, np.ndarray],
+    put_off: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Add each venue's probability to `out`, whose last cell is a spare for the urns' empty places."""
-    for category in range(len(category_shares)):
-        if category_shares[category] > 0:
-            for f in range(gather_weighted(store, moment, category, shared, personal)):
-                found = store.found[f]
-                urn, scale, kept = store.urns[found.urn], found.scale * category_shares[category], out[found.skipped]
-                items = store.items[urn.start : urn.start + urn.capacity]
-                for i in range(len(items)):
-                    out[items[i].venue] += scale * items[i].count
-                out[found.skipped] = kept
+    """Add each venue's probability at each moment, times its `shares` by category, to `out`.
+
+    The last cell of `out` is a spare for the urns' empty places. Large urns are `put_off`, to be read once for all.
+    """
+    (shared, level, personal), n = weights, 0
+    for i in range(len(moments)):
+        for category in range(shares.shape[1]):
+            if not shares[i, category] > 0:
+                continue
+            for found in store.found[: gather_weighted(store, moments[i], category, shared[level[i]], personal)]:
+                found.scale *= shares[i, category]
+                at = 0 if store.urns[found.urn].capacity > _LARGE else len(put_off)
+                while at < n and (put_off[at].urn != found.urn or put_off[at].skipped != found.skipped):
+                    at += 1
+                if at == len(put_off):
+                    _add_urn(store, found, out)
+                elif at < n:
+                    put_off[at].scale += found.scale
+                else:
+                    put_off[n], n = found, n + 1
+    for found in put_off[:n]:
+        _add_urn(store, found, out)
 
 
 @kernel
@@ -60,20 +88,21 @@ def rank_venues(
     moments: np.ndarray,
     category_shares: np.ndarray,
     raised: Raised,
-    shared: np.ndarray,
-    level: np.ndarray,
-    personal: np.ndarray,
+    weights: tuple[np.ndarray, np.ndarray, np.ndarray],
     by_category: tuple[np.ndarray, np.ndarray],
     scores: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Where each moment's venue stands among all venues (``out[i, 0]``) and within its category (``out[i, 1]``)."""
-    ptr, venues = by_category
+    (ptr, venues), (shared, level, personal) = by_category, weights
     for i in range(len(moments)):
         moment = moments[i]
         advance_all(store, events, moment.hours)
         scores[:] = 0.0
-        add_probabilities(store, moment, category_shares[i], shared[level[i]], personal, scores)
+        one = slice(i, i + 1)
+        add_probabilities(
+            store, moments[one], category_shares[one], (shared, level[one], personal), store.found[:0], scores
+        )
         for place, venue in enumerate(raised.venues[i]):
             scores[venue] *= raised.factors[i, place]
         stand(scores, venues, moment.venue, out[i, 0])

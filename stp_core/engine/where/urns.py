@@ -137,22 +137,25 @@ class Urns:
         n = ptr[-1]
         return Entries(ptr, slot[:n], at_venue[:n]), Entries(ptr, slot[:n], in_all[:n])
 
-    def probabilities(self, moment: np.void, until_hours: float, category_shares: np.ndarray) -> np.ndarray:
-        """Every venue's probability. A model that chooses by category mixes them in these shares; others take [1]."""
+    def weights_at(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As the kernels take them: shared factors by level, each moment's level, and personal factors."""
         assert self.weights is not None
-        out = np.zeros(len(self.history.places) + 1)
-        shared = self.weights.shared[:, gap_levels(self.half, moment)].copy()
+        return np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, moments), self.weights.flat
+
+    def probabilities(self, moments: np.ndarray, until_hours: float, shares: np.ndarray) -> np.ndarray:
+        """Every venue's probability, summed in `shares` by moment and (if the model chooses by those) by category."""
+        out, put_off = np.zeros(len(self.history.places) + 1), np.empty(256 if len(moments) > 1 else 0, counting.FOUND)
         counting.advance_all(self.store, self.history.events, until_hours)
-        ranking.add_probabilities(self.store, moment, category_shares, shared, self.weights.flat, out)
+        ranking.add_probabilities(self.store, moments, shares, self.weights_at(moments), put_off, out)
         return out[:-1]
 
-    def standings(self, moments: np.ndarray, category_shares: np.ndarray, raised: ranking.Raised) -> np.ndarray:
+    def standings(self, moments: np.ndarray, shares: np.ndarray, raised: ranking.Raised) -> np.ndarray:
         """Of shape (n_moments, 2): each moment's venue among all, and (if there are several) within its category."""
-        assert self.weights is not None
         history, out = self.history, np.zeros((len(moments), 2), ranking.STANDING)
-        weights = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, moments), self.weights.flat
         scratch = group_by(history.places["category"], history.n_categories), np.empty(len(history.places) + 1)
-        ranking.rank_venues(self.store, history.events, moments, category_shares, raised, *weights, *scratch, out)
+        ranking.rank_venues(
+            self.store, history.events, moments, shares, raised, self.weights_at(moments), *scratch, out
+        )
         return out
 
     def catch_up(self) -> None:
@@ -172,6 +175,4 @@ class Urns:
 
     def draw(self, events: np.ndarray, previous: np.ndarray, seeds: np.ndarray) -> None:
         """Fill in the venues of simulated events, each in the light of those before it."""
-        assert self.weights is not None
-        shared, levels = np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, events)
-        drawing.draw_venues(self.store, events, previous, seeds, shared, levels, self.weights.flat)
+        drawing.draw_venues(self.store, events, previous, seeds, *self.weights_at(events))
