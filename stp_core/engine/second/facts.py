@@ -10,6 +10,8 @@ from stp_core.engine.runtime.compiled import group_by, inline, kernel, record
 from stp_core.engine.terms.history import History
 
 _NEVER_HOURS, UNKNOWN_KM = 20_000.0, 3.0
+# A longer silence of everyone is taken for a gap in the history, such as one that ended days before the question.
+LONGEST_SILENCE_HOURS = 6.0
 _OWN_MEMORY, _VENUE_MEMORY, _KEYS = 500, 24, 2**18
 
 # The network sees log(fact + this), which says how small a difference can matter. The names are in model files.
@@ -53,6 +55,7 @@ class Ledgers(NamedTuple):
     by_two_kinds: tuple[np.ndarray, np.ndarray]
     visitors: np.ndarray  # beside by_venue's rows: the distinct visitors so far
     hours: np.ndarray
+    watched_hours: np.ndarray  # the same with long silences cut short; facts' ages are on this clock
     day_starts_hour: float
 
     @classmethod
@@ -70,6 +73,7 @@ class Ledgers(NamedTuple):
             group_by((np.append(kinds, -1)[events["last"]] * 509 + kind) % _KEYS, _KEYS),
             visitors,
             events["hours"].copy(),
+            np.cumsum(np.diff(events["hours"], prepend=events["hours"][:1]).clip(max=LONGEST_SILENCE_HOURS)),
             float(day_starts_hour),
         )
 
@@ -94,6 +98,13 @@ def _count(ledger: tuple[np.ndarray, np.ndarray], key: int, n_seen: int) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if rows[middle] < n_seen else (low, middle)
     return low
+
+
+@inline
+def _watched(ledgers: Ledgers, now: Any, n_seen: int) -> float:
+    if not n_seen:
+        return 0.0
+    return ledgers.watched_hours[n_seen - 1] + min(now.hours - ledgers.hours[n_seen - 1], LONGEST_SILENCE_HOURS)
 
 
 @inline
@@ -123,9 +134,9 @@ def _km(places: np.ndarray, venue: int, other: int) -> float:
 
 
 @inline
-def _note_own_visit(fact: Any, visit: Any, now: Any, days_ago: int, today: int, n_since: int) -> None:
+def _note_own_visit(fact: Any, visit: Any, now: Any, age: float, days_ago: int, today: int, n_since: int) -> None:
     """Visits come latest first."""
-    age, off = now.hours - visit.hours, _hours_off(visit, now)
+    off = _hours_off(visit, now)
     if not fact.visits:
         fact.hours_since, fact.checkins_since, fact.hours_off_latest = age, n_since, off
     at_this_hour, such_a_day = max(1 - off / 2, 0.0), _is_weekend(today - days_ago) == _is_weekend(today)
@@ -149,6 +160,7 @@ def _own_facts(
     events: np.ndarray,
     places: np.ndarray,
     now: Any,
+    watched: float,
     rows: np.ndarray,
     supposed: np.ndarray,
     slot_of: np.ndarray,
@@ -158,7 +170,12 @@ def _own_facts(
     today, n_today, n_repeats, n_listed, next_venue = _day(ledgers, now), 0, 0, 0, -1
     n, day_at_last = min(len(rows) + len(supposed), _OWN_MEMORY), today + 1
     for n_since in range(n):
-        visit = supposed[-1 - n_since] if n_since < len(supposed) else events[rows[len(supposed) - 1 - n_since]]
+        if n_since < len(supposed):
+            visit = supposed[-1 - n_since]
+            age = min(now.hours - visit.hours, LONGEST_SILENCE_HOURS)
+        else:
+            row = rows[len(supposed) - 1 - n_since]
+            visit, age = events[row], watched - ledgers.watched_hours[row]
         day, kind = _day(ledgers, visit), kinds[visit.category]
         n_today += day == today
         n_repeats += visit.venue == visit.last
@@ -166,10 +183,10 @@ def _own_facts(
         day_at_last = day if visit.venue == now.last else day_at_last
         kind.visits += 1
         kind.at_this_hour += max(1 - _hours_off(visit, now) / 2, 0.0)
-        kind.hours_since = min(kind.hours_since, now.hours - visit.hours)
+        kind.hours_since = min(kind.hours_since, age)
         if slot_of[visit.venue] >= 0:
             fact = facts[slot_of[visit.venue]]
-            _note_own_visit(fact, visit, now, today - day, today, n_since)
+            _note_own_visit(fact, visit, now, age, today - day, today, n_since)
             fact.visits_before_last += next_venue == now.last
             fact.visits_after_last_kind += visit.last >= 0 and places[visit.last].category == places[now.last].category
             fact.days_with_last += day == day_at_last and day != today
@@ -189,10 +206,11 @@ def _crowd_facts(ledgers: Ledgers, events: np.ndarray, now: Any, n_seen: int, ve
     first, is_weekend = ledgers.by_venue[0][venue], _is_weekend(_day(ledgers, now))
     rows = ledgers.by_venue[1][first : first + _count(ledgers.by_venue, venue, n_seen)]
     latest = rows[max(len(rows) - _VENUE_MEMORY, 0) :]
+    watched = _watched(ledgers, now, n_seen)
     this_week, at_this_hour, on_such_days, repeats = 0, 0.1, 0.6, 0.0
     for row in latest:
         visit = events[row]
-        this_week += now.hours - visit.hours < 168
+        this_week += watched - ledgers.watched_hours[row] < 168
         at_this_hour += max(1 - _hours_off(visit, now) / 3, 0.0)
         on_such_days += _is_weekend(_day(ledgers, visit)) == is_weekend
         repeats += visit.last == venue
@@ -200,7 +218,7 @@ def _crowd_facts(ledgers: Ledgers, events: np.ndarray, now: Any, n_seen: int, ve
     fact.crowd_visits, fact.crowd_this_week, fact.crowd_repeats = len(rows), this_week, repeats * share
     fact.crowd_at_this_hour, fact.crowd_on_such_days = at_this_hour * share, on_such_days * share
     fact.crowd_visitors = ledgers.visitors[first + len(rows) - 1] if len(rows) else 0
-    fact.crowd_hours_since = now.hours - events[rows[-1]].hours if len(rows) else _NEVER_HOURS
+    fact.crowd_hours_since = watched - ledgers.watched_hours[rows[-1]] if len(rows) else _NEVER_HOURS
 
 
 @kernel
@@ -225,7 +243,8 @@ def _describe(
             fact.hours_since, fact.checkins_since = _NEVER_HOURS, _OWN_MEMORY
             fact.hours_off_nearest = fact.hours_off_latest = 12
         own = ledgers.by_user[1][ledgers.by_user[0][now.user] :][: _count(ledgers.by_user, now.user, seen)]
-        _own_facts(ledgers, events, places, now, own, supposed[i], slot_of, kinds, out[i, : len(listed)])
+        watched = _watched(ledgers, now, seen)
+        _own_facts(ledgers, events, places, now, watched, own, supposed[i], slot_of, kinds, out[i, : len(listed)])
 
         hour, last_kind = int((now.hours + now.offset_hours) % 24 // 2) % 12, -1
         n_at_hour, n_after = _count(ledgers.by_hour, hour, seen), 0
