@@ -11,6 +11,7 @@ from stp_core.analysis import held_out, metrics
 from stp_core.engine.em.loop import Problem
 from stp_core.engine.runtime.pools import THREADS
 from stp_core.engine.terms.cues import Match, Whose
+from stp_core.engine.terms.shapes import Window
 from stp_core.models import causes, routine
 from stp_core.models.fitting import Training
 from stp_core.models.parameters import Parameters, Part
@@ -46,7 +47,9 @@ VENUE_CHANGES: dict[str, Change] = {
 }
 TIME_CHANGES: dict[str, Change] = {
     "all of routine": lambda half: half,
-    "no latest check-in": _without(lambda cue: cue.latest_only),
+    "no latest check-in": _without(lambda cue: cue.latest_only and cue.whose == Whose.OWN),
+    "no windows": _without(lambda cue: isinstance(cue.shape, Window)),
+    "no newcomer's rate": _without(lambda cue: cue.latest_only and cue.whose == Whose.NOBODY),
     "no other categories": _without(lambda cue: cue.name.startswith("any")),
     **{
         f"no {cause}": _without(lambda cue, cause=cause: cue.cause == cause)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict, namedtuple
 from dataclasses import replace
+from itertools import pairwise
 from math import ceil, cos, exp, floor, inf, isnan, log, radians
 
 import numpy as np
@@ -79,6 +80,10 @@ class Oracle:
         self.visits = [Visit(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         self.contexts = {visit: self.context(visit.user, visit.hours) for visit in self.visits}
         self.outages = data.outages if model.settings["mask_outages"] else ()
+        self.pace_held_from, self._paces = inf, {}
+        cues = self.parameters.when.half.cues if self.parameters.when else ()
+        windows = [cue.shape for cue in cues if type(cue.shape).__name__ == "Window"]
+        self.window_edges = {edge for window in windows for edge in (window.from_hours, window.to_hours)}
 
     def zone(self, hours):
         return float(self.data.calendar.offsets_hours(hours)[0])
@@ -184,12 +189,42 @@ class Oracle:
     def in_outage(self, hours):
         return any(start <= hours < end for start, end in self.outages)
 
-    def pieces(self, start, end):
-        """Stretches in which no hour turns and nobody checks in. Offsets and outages here are whole hours."""
-        cuts = sorted(
-            {start, end, *range(ceil(start), ceil(end)), *(v.hours for v in self.visits if start < v.hours < end)}
-        )
-        return [(a, b) for a, b in zip(cuts, cuts[1:], strict=False) if not self.in_outage((a + b) / 2)]  # noqa: RUF007
+    def observed(self, hours):
+        """The hours since the start, less outages."""
+        start = self.data.start_hours
+        return hours - start - sum(max(min(b, hours) - max(a, start), 0) for a, b in self.outages)
+
+    def pace(self, hours):
+        """Everyone's rate over two days against that over eight weeks, as of the last full day that had check-ins."""
+        today = floor(min(hours, self.pace_held_from) / 24)
+        if today not in self._paces:
+            days = Counter(
+                floor(v.hours / 24) for v in self.visits if v.hours < 24 * today and not self.in_outage(v.hours)
+            )
+            ends = [0.0, *(self.observed(24 * (day + 1)) for day in days)]
+
+            def faded(fade, since, until):
+                return fade * (exp((until - ends[-1]) / fade) - exp((since - ends[-1]) / fade))
+
+            def rate(fade):
+                """A day's check-ins are spread evenly over it."""
+                spans = [(max(before, end - 24), end) for before, end in pairwise(ends)]
+                total = sum(n / (b - a) * faded(fade, a, b) for n, (a, b) in zip(days.values(), spans, strict=True))
+                return total / faded(fade, 0, ends[-1])
+
+            recent_hours = faded(48, 0, ends[-1])
+            ratio = (rate(48) * recent_hours + 60) / (rate(1344) * recent_hours + 60) if days else 1.0
+            self._paces[today] = min(max(ratio, 1 / 3), 2)
+        return self._paces[today]
+
+    def pieces(self, start, end, user=None):
+        """Stretches in which no hour turns, nobody checks in, and none of the user's windows opens or shuts.
+
+        Offsets and outages here are whole hours.
+        """
+        marks = [v.hours + edge for v in self.visits for edge in (0, *(self.window_edges if v.user == user else ()))]
+        cuts = sorted({start, end, *range(ceil(start), ceil(end)), *(mark for mark in marks if start < mark < end)})
+        return [(a, b) for a, b in pairwise(cuts) if not self.in_outage((a + b) / 2)]
 
     def clock(self, user, hours):
         """The user's activity clock, added up from the start."""
@@ -206,6 +241,8 @@ class Oracle:
         if type(shape).__name__ == "Fade":
             lag = self.clock(user, hours) - self.clock(user, then) if cue.on_clock else hours - then
             return np.exp(-lag / shape.hours)
+        if type(shape).__name__ == "Window":
+            return (shape.from_hours <= hours - then) & (hours - then < shape.to_hours)
         return paper.bump(hours - then, shape.period_hours, shape.sigma_hours, shape.decay, 0 if shape.half_bump else 1)
 
     def rate(self, user, category, hours):
@@ -220,10 +257,12 @@ class Oracle:
                 if cue.latest_only:
                     past = past[-1:]
                 if cue.whose.name == "NOBODY":
-                    value = np.ones_like(hours)
+                    value = np.ones_like(hours) * (not (cue.latest_only and past))
                 else:
                     times = np.array([v.hours for v in past if v.category == category or not cue.same_category])
                     value = self.effect(cue, user, times.reshape(-1, *[1] * np.ndim(hours)), hours).sum(axis=0)
+                if cue.paced:
+                    value = value * self.pace(first)
                 if not cue.same_category:
                     value = value * self.parameters.rhythm.category_shares[category]
                 personal = (
@@ -238,7 +277,7 @@ class Oracle:
         nodes, weights = np.polynomial.legendre.leggauss(40)
         return sum(
             (b - a) / 2 * weights @ self.rate(user, category, (a + b) / 2 + (b - a) / 2 * nodes)
-            for a, b in self.pieces(start, end)
+            for a, b in self.pieces(start, end, user)
             for category in categories
         )
 

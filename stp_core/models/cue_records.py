@@ -5,11 +5,11 @@ from math import inf
 from typing import Any
 
 from stp_core.engine.terms.cues import Factor, Half, Match, TimeCue, VenueCue, When, Where, Whose, factors_of
-from stp_core.engine.terms.shapes import Bumps, Fade, Steady
+from stp_core.engine.terms.shapes import Bumps, Fade, Steady, Window
 from stp_core.models.causes import of_a_friends_visit
 
-_SHAPES: dict[str, Any] = {"steady": Steady, "fade": Fade, "bumps": Bumps}
-_MAY_BE_ZERO = ("delay_hours", "damping")
+_SHAPES: dict[str, Any] = {"steady": Steady, "window": Window, "fade": Fade, "bumps": Bumps}
+_MAY_BE_ZERO = ("delay_hours", "damping", "from_hours")
 
 
 def describe_half(half: Half) -> dict[str, Any]:
@@ -60,4 +60,14 @@ def _venue_cue(record: dict[str, Any]) -> VenueCue:
 
 def _time_cue(record: dict[str, Any]) -> TimeCue:
     sizes = dict(record["shape"])
-    return TimeCue(**_common(record, sizes) | {"shape": _SHAPES[sizes.pop("kind")](**sizes)})
+    cue = TimeCue(**_common(record, sizes) | {"shape": _SHAPES[sizes.pop("kind")](**sizes)})
+    shape, ends = cue.shape, cue.paced and cue.latest_only and not cue.same_category
+    if isinstance(shape, Window):
+        can_run = ends and cue.whose == Whose.OWN and 0 <= shape.from_hours < shape.to_hours
+    elif isinstance(shape, Steady) and (cue.paced or cue.latest_only):
+        can_run = cue.paced and cue.whose == Whose.NOBODY
+    else:
+        can_run = not cue.paced or (isinstance(shape, Fade) and cue.whose == Whose.OWN)
+    if not can_run or not isinstance(cue.paced, bool) or (cue.paced and not cue.on_clock):
+        raise ValueError("a cue's shape and switches do not go together")
+    return cue

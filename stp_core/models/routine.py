@@ -1,10 +1,11 @@
 """The cues of `routine`, the default model. Its constants were chosen on validation data, one set for all data."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from stp_core.engine.terms.cues import Factor, Match, TimeCue, VenueCue, When, Where, Whose
-from stp_core.engine.terms.shapes import Bumps, Fade, Steady
+from stp_core.engine.terms.shapes import Bumps, Fade, Steady, Window
 from stp_core.models.causes import (
     BASE_RATE,
     CHANCE,
@@ -19,6 +20,9 @@ from stp_core.models.causes import (
     of_a_friends_visit,
 )
 from stp_core.models.settings import Settings
+
+# The rate has a height of its own between each two of these times since the user's last check-in.
+_GAP_BREAKS_HOURS = (0.05, 0.15, 0.5, 1.0, 2.0, 4.0, 8.0, 14.0, 20.0, 23.0, 25.0, 28.0, 48.0, 96.0, 240.0, 720.0)
 
 
 def where(settings: Settings) -> Where:
@@ -70,18 +74,27 @@ def when(settings: Settings) -> When:
         factor = Factor(name, "user", 4 * settings.prior)
         return TimeCue(name, cause, Whose.OWN, factor, shape, on_clock=isinstance(shape, Fade))
 
-    def by_taste(name: str, cause: str, whose: Whose, shape: Fade | Steady, latest_only: bool = False) -> TimeCue:
-        return TimeCue(name, cause, whose, taste, shape, same_category=False, on_clock=True, latest_only=latest_only)
+    def by_taste(
+        name: str, cause: str, whose: Whose, shape: Fade | Steady | Window, latest_only: bool = False
+    ) -> TimeCue:
+        # A sum over past check-ins keeps its own pace. With everyone's on top of that, simulations run away.
+        paced = latest_only or whose == Whose.NOBODY
+        return TimeCue(
+            name, cause, whose, taste, shape, same_category=False, on_clock=True, latest_only=latest_only, paced=paced
+        )
+
+    def after(from_hours: float, to_hours: float) -> TimeCue:
+        cause = RECENT_ACTIVITY if from_hours < 48 else BASE_RATE
+        return by_taste(f"after {from_hours:g} h", cause, Whose.OWN, Window(from_hours, to_hours), True)
 
     daily = [Bumps(settings.period_hours, sigma, decay) for sigma, decay in ((0.25, 0.07), (0.8, 0.5), (2.5, 0.5))]
     cues = (
         by_taste("base", BASE_RATE, Whose.NOBODY, Steady()),
+        by_taste("newcomer", BASE_RATE, Whose.NOBODY, Steady(), True),
+        *(after(*gap) for gap in pairwise(_GAP_BREAKS_HOURS)),
         *(own(f"own {hours:g} h", RECENT_ACTIVITY, Fade(hours)) for hours in (0.02, 0.15, 8.0, 72.0)),
         *(by_taste(f"any {hours:g} h", RECENT_ACTIVITY, Whose.OWN, Fade(hours)) for hours in (0.02, 8.0, 72.0)),
-        *(
-            by_taste(f"latest {hours:g} h", RECENT_ACTIVITY, Whose.OWN, Fade(hours), True)
-            for hours in (0.03, 0.5, 4.0, 24.0)
-        ),
+        by_taste("latest 0.5 h", RECENT_ACTIVITY, Whose.OWN, Fade(0.5), True),
         *(own(f"daily {shape.sigma_hours:g} h", DAILY_RHYTHM, shape) for shape in daily),
         *(own(f"weekly {sigma:g} h", WEEKLY_RHYTHM, Bumps(168.0, sigma, 0.2)) for sigma in (0.5, 2.0)),
     )

@@ -6,8 +6,9 @@ import numpy as np
 
 from stp_core.engine.runtime.compiled import pointers
 from stp_core.engine.terms.cues import TimeCue, Whose
-from stp_core.engine.terms.history import UNKNOWN, last_checkins
-from stp_core.engine.terms.shapes import Bumps, Fade
+from stp_core.engine.terms.history import UNKNOWN, History, last_checkins
+from stp_core.engine.terms.shapes import Bumps, Fade, Window
+from stp_core.engine.when.pace import observed_hours, replay
 from stp_core.engine.when.rates import Timelines
 from stp_core.errors import InputError
 from stp_core.models.predictor import Predictor
@@ -34,6 +35,7 @@ class Future:
         past["category"], past["age_hours"] = history.events["category"], start_hours - timelines.hours
         past["age_ticks"] = timelines.everyones_ticks(start_hours)[timelines.user] - timelines.event_ticks
         past["is_latest"][latest[latest >= 0]] = True
+        parents["is_latest"][len(past) :] = latest[users] < 0
 
         sizes, user, category, weight = (np.concatenate(part) for part in zip(*map(self._offspring, cues), strict=True))
         self._rules = branching.Rules(
@@ -44,6 +46,7 @@ class Future:
             running_weight=np.append(0.0, np.cumsum(weight)),
             offset_hours=self._everyone["offset_hours"].astype(float),
             dial=predictor.rhythm.dial,
+            crowd=_crowd(history, start_hours),
             start_hours=float(start_hours),
             end_hours=float(end_hours),
         )
@@ -86,8 +89,10 @@ class Future:
         """Scale every rate by one factor, so that a week brings about this many check-ins.
 
         Fitted rates predict the next check-in well, but left to feed on themselves for days they drift, mostly
-        upward: real people lose interest, and simulated ones do not.
+        upward: real people lose interest, and simulated ones do not. This takes the place of the model's own pace,
+        which is held where it is.
         """
+        self._rules = self._rules._replace(crowd=self._rules.crowd._replace(is_live=False))
         week = self._rules._replace(end_hours=self.start_hours + 168.0)
         seeds, plenty = range(int(np.clip(5000 / checkins_a_week, 1, 50))), int(3 * checkins_a_week + 10)
         low, high = np.log([1e-3, 2.0])
@@ -105,8 +110,16 @@ class Future:
         return VenueDrawer(self.predictor, self._everyone[self.users], most_events)
 
 
+def _crowd(history: History, start_hours: float) -> branching.Crowd:
+    tally, paces = replay(history, start_hours)
+    origin_hours = start_hours - observed_hours(history, np.array([float(start_hours)]))[0]
+    return branching.Crowd(
+        np.append(1.0, paces)[-1], True, tally, history.busy_days[len(paces) :, 1].sum(), origin_hours
+    )
+
+
 def _shape_record(cue: TimeCue) -> tuple[float, ...]:
-    shape, flags = cue.shape, (cue.on_clock, cue.latest_only)
+    shape, flags = cue.shape, (cue.on_clock, cue.latest_only, cue.paced)
     if isinstance(shape, Bumps):
         first_k = 0 if shape.half_bump else 1
         area = shape.sigma_hours * np.sqrt(2 * np.pi) * np.exp(-shape.decay * first_k) / -np.expm1(-shape.decay)
@@ -118,11 +131,14 @@ def _shape_record(cue: TimeCue) -> tuple[float, ...]:
             shape.sigma_hours,
             shape.decay,
             first_k,
+            0,
             shape.reach_hours,
         )
     if isinstance(shape, Fade):
-        return branching.FADE, *flags, shape.hours, 0, 0, 0, 0, shape.reach_hours
-    return branching.STEADY, *flags, 0, 0, 0, 0, 0, np.inf
+        return branching.FADE, *flags, shape.hours, 0, 0, 0, 0, 0, shape.reach_hours
+    if isinstance(shape, Window):
+        return branching.WINDOW, *flags, 0, 0, 0, 0, 0, shape.from_hours, shape.to_hours
+    return branching.STEADY, *flags, 0, 0, 0, 0, 0, 0, np.inf
 
 
 class VenueDrawer:

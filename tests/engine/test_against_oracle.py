@@ -107,6 +107,7 @@ def test_waits(name, category):
     data, row = model.data, len(model.data) - 12
     user, hours = data.user[row], data.hours[row]
     oracle = oracle_of(model, data.select(data.hours <= hours, end_hours=hours + 400))
+    oracle.pace_held_from = hours
     categories = range(3) if category is None else [category]
     found = model.predict_time(data.users[user], at(data, hours), category and data.categories[category])
     assert found["p_within_24h"] == pytest.approx(

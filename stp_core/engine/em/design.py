@@ -14,6 +14,7 @@ from stp_core.engine.terms.cues import Half, When, Where, Whose, factors_of
 from stp_core.engine.terms.history import History, rows_of_users
 from stp_core.engine.terms.links import Links
 from stp_core.engine.when.clock import Rhythm
+from stp_core.engine.when.exposure import Exposures
 from stp_core.engine.when.rates import Rates, Timelines
 from stp_core.engine.where.urns import Urns, gap_levels
 from stp_core.errors import InputError
@@ -149,13 +150,16 @@ def _time_values(
     rates = {
         history: Rates(Timelines(history, task.rhythm), task.links, moments) for history in set(histories.values())
     }
+    integrals = {
+        history: Exposures(each.timelines, task.links, task.start_hours, task.end_hours)
+        for history, each in rates.items()
+    }
     # Someone with no check-in at all is only a name in a list, not a person who stayed at home.
     observed = histories[Whose.OWN].user_counts > 0
     values, exposures = [], []
     for cue in half.cues:
-        cue_rates = rates[histories[cue.whose]]
-        values.append(cue_rates.values(cue))
-        exposure = cue_rates.timelines.exposure(cue, task.start_hours, task.end_hours)
+        values.append(rates[histories[cue.whose]].values(cue))
+        exposure = integrals[histories[cue.whose]].by_user(cue)
         if cue.factor.per == "link":
             links = slice(task.links.ptr[users.start], task.links.ptr[users.stop])
             exposure = exposure[task.links.source[links]] * observed[task.links.target[links]]

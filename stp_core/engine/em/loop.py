@@ -75,6 +75,9 @@ class Problem:
         cues = self.task.half.cues
         excites = [cue.shape if isinstance(cue, TimeCue) and cue.whose != Whose.NOBODY else None for cue in cues]
         caps = [1 / whole_effect_hours(shape) if shape else 1000 for shape in excites]
+        # The time before people's first check-ins can be next to none, which is no sign of a high rate.
+        ending = [isinstance(cue, TimeCue) and cue.whose == Whose.NOBODY and cue.latest_only for cue in cues]
+        exposure = np.where(ending, exposure.max(), exposure)
         start = np.minimum(self.n_checkins / np.maximum(exposure, 1.0), caps) / len(cues)
         return np.repeat(start[:, None], self.task.half.n_levels, axis=1)
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from stp_core.engine.em.design import Task
 from stp_core.engine.runtime.machine import available_bytes
-from stp_core.engine.terms.cues import Where, Whose, factors_of
+from stp_core.engine.terms.cues import TimeCue, Where, Whose, factors_of
+from stp_core.engine.terms.shapes import Window
 from stp_core.errors import InputError
 
 _BYTES_AN_ENTRY = 6
@@ -35,7 +36,7 @@ def estimate(task: Task, n_blocks: int) -> Estimate:
             fade_hours = cue.fade_hours if isinstance(half, Where) else cue.shape.hours  # type: ignore[attr-defined,union-attr]
             active = (history.user_counts[task.links.source] * 30 * fade_hours / span_hours).clip(max=1)
             a_checkin += min(link_rows, history.user_counts[task.links.target] @ active) / max(len(history.events), 1)
-        else:
+        elif not (isinstance(cue, TimeCue) and isinstance(cue.shape, Window) and cue.shape.from_hours):  # one is open
             a_checkin += 2 if isinstance(half, Where) else 1
     terms = sum(counts[cue.factor.per] for cue in half.cues)
     factors = sum(counts[factor.per] for factor in factors_of(half))

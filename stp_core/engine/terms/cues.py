@@ -110,13 +110,18 @@ class TimeCue(Cue):
     on_clock : bool
         Time is read on the activity clock.
     latest_only : bool
-        For an own fade in any category, on the clock: a check-in's effect ends with the user's next one.
+        For a cue in any category, on the clock: its effect ends with the user's next check-in. So a constant one
+        ends with their first. A window is always of this kind.
+    paced : bool
+        For an own or constant cue on the clock: it is multiplied by everyone's recent pace. Windows, and constants
+        that end, always are.
     """
 
     shape: Shape
     same_category: bool = True
     on_clock: bool = False
     latest_only: bool = False
+    paced: bool = False
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class History:
     calendar: Calendar
     start_hours: float
     outages: Outages
+    busy_days: np.ndarray  # rows of (end hours, everyone's check-ins outside outages), for days that had any
 
     @classmethod
     def of(cls, data: Checkins, spare_users: int = 0, mask_outages: bool = True) -> Self:
@@ -54,6 +55,8 @@ class History:
         events["hours"], events["user"] = data.hours, data.user
         events["venue"], events["category"] = data.venue, data.category
         zone_offsets = data.calendar.offsets_hours(data.hours).astype(np.float32)
+        outages = data.outages if mask_outages else ()
+        days, checkins = np.unique(np.floor(data.hours[~in_outage(outages, data.hours)] / 24), return_counts=True)
         history = cls(
             events=events,
             offset_after=data.offset_hours,
@@ -64,7 +67,8 @@ class History:
             n_categories=len(data.categories),
             calendar=data.calendar,
             start_hours=data.start_hours,
-            outages=data.outages if mask_outages else (),
+            outages=outages,
+            busy_days=np.column_stack([24 * (days + 1), checkins]),
         )
         events["offset_hours"] = zone_offsets
         history._add_context(events)
@@ -89,12 +93,13 @@ class History:
         _copy_context(self.events, self.shift_after, self.home_after, last, moments)
 
     def of_users(self, wanted: np.ndarray, until_hours: float = np.inf) -> Self:
-        """Only the check-ins of users marked in `wanted`, up to and at a time."""
+        """Only the check-ins of users marked in `wanted`, up to and at a time. `busy_days` stay everyone's."""
         rows = rows_of_users(self.events, wanted)
         if until_hours < np.inf:
             rows = rows[self.events["hours"][rows] <= until_hours]
         columns = ("events", "offset_after", "shift_after", "home_after")
-        return replace(self, **{name: getattr(self, name).take(rows) for name in columns})
+        busy_days = self.busy_days[self.busy_days[:, 0] <= until_hours]
+        return replace(self, busy_days=busy_days, **{name: getattr(self, name).take(rows) for name in columns})
 
     def in_outage(self, hours: np.ndarray) -> np.ndarray:
         return in_outage(self.outages, hours)

@@ -24,6 +24,17 @@ class Steady:
 
 
 @dataclass(frozen=True)
+class Window:
+    """1 from one lag up to another. The lags are in real hours, even for a cue on the activity clock."""
+
+    from_hours: float
+    to_hours: float
+
+    def integral(self, lag_hours: np.ndarray) -> np.ndarray:
+        return np.clip(lag_hours, self.from_hours, self.to_hours) - self.from_hours
+
+
+@dataclass(frozen=True)
 class Fade:
     """exp(−lag / hours)."""
 
@@ -104,7 +115,7 @@ class Bumps:
         return out
 
 
-Shape = Steady | Fade | Bumps
+Shape = Steady | Window | Fade | Bumps
 
 
 def whole_effect_hours(shape: Shape) -> float:

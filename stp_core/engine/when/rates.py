@@ -10,9 +10,10 @@ from stp_core.engine.runtime.compiled import Entries, group_by
 from stp_core.engine.terms.cues import TimeCue, When, Whose
 from stp_core.engine.terms.history import History, last_checkins
 from stp_core.engine.terms.links import Links
-from stp_core.engine.terms.shapes import BUMP_MEMORY, Bumps, Fade
+from stp_core.engine.terms.shapes import BUMP_MEMORY, Bumps, Fade, Window
 from stp_core.engine.terms.weights import Weights
 from stp_core.engine.when.clock import Rhythm
+from stp_core.engine.when.pace import STEADY_PACE, Pace
 
 
 class Timelines:
@@ -55,6 +56,10 @@ class Timelines:
     def event_ticks(self) -> np.ndarray:
         return self.ticks(self.hours, np.arange(len(self.hours)))
 
+    @cached_property
+    def pace(self) -> Pace:
+        return Pace.of(self.history)
+
     def everyones_ticks(self, hours: float) -> np.ndarray:
         last = np.full(self.history.n_users, -1)
         n_seen = np.searchsorted(self.hours, hours)
@@ -62,7 +67,7 @@ class Timelines:
         return self.ticks(np.full(len(last), hours), last)
 
     def exposure(self, cue: TimeCue, start_hours: float, end_hours: float) -> np.ndarray:
-        """By user: the integral of their check-ins' effects over the observed part of a period."""
+        """By user: the integral of their check-ins' effects over the observed part of a period, with no pace."""
         spans: Any = self.history.observed_spans(start_hours, end_hours)
         if cue.on_clock:  # which stands still in the outages
             spans = [(self.everyones_ticks(start_hours), self.everyones_ticks(end_hours))]
@@ -70,14 +75,14 @@ class Timelines:
             return sum((end - start for start, end in spans), np.zeros(self.history.n_users))
         stamps, total = self.event_ticks if cue.on_clock else self.hours, np.zeros(len(self.hours))
         memory = 1 if cue.latest_only else BUMP_MEMORY if isinstance(cue.shape, Bumps) else None
-        forgotten = self._stamps_ahead(stamps, memory) if memory else np.inf
+        forgotten = self.stamps_ahead(stamps, memory) if memory else np.inf
         for span in spans:
             first, last = (np.minimum(edge[self.user] if cue.on_clock else edge, forgotten) - stamps for edge in span)
             total += cue.shape.integral(np.maximum(last, 0))
             total[first > 0] -= cue.shape.integral(first[first > 0])
         return np.bincount(self.user, total, minlength=self.history.n_users).astype(float)
 
-    def _stamps_ahead(self, stamps: np.ndarray, n_ahead: int) -> np.ndarray:
+    def stamps_ahead(self, stamps: np.ndarray, n_ahead: int) -> np.ndarray:
         """For each check-in, the stamp of its user's check-in this many later; infinite if there is none."""
         later = self.position + n_ahead
         return np.where(later < self.ptr[self.user + 1], stamps[self.order.take(later, mode="clip")], np.inf)
@@ -96,17 +101,43 @@ class Rates:
 
     @cached_property
     def local_hours(self) -> np.ndarray:
-        return self.hours + self.timelines.zones[0][self.last]
+        return self.hours + self._offsets
 
     @cached_property
     def _ticks(self) -> np.ndarray:
         return self.timelines.ticks(self.hours, self.last)
+
+    @cached_property
+    def _last_hours(self) -> np.ndarray:
+        return np.append(self.timelines.hours, -np.inf)[self.last]
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return self.timelines.zones[0][self.last]
+
+    @cached_property
+    def _pace(self) -> np.ndarray:
+        return self.timelines.pace.at(self.hours)
+
+    @cached_property
+    def _clock_speed(self) -> np.ndarray:
+        return self.rhythm.speed(self.local_hours)
+
+    def _speed(self, cue: TimeCue) -> np.ndarray:
+        """What turns a cue's count into a rate per hour just now."""
+        speed = self._clock_speed if cue.on_clock else np.ones(len(self.hours))
+        if isinstance(cue.shape, Window):
+            gap_hours = self.hours - self._last_hours
+            speed = speed * ((cue.shape.from_hours <= gap_hours) & (gap_hours < cue.shape.to_hours))
+        return speed * self._pace if cue.paced else speed
 
     def _counts(self, cue: TimeCue) -> Entries:
         """The cue's sum over past check-ins, before it is spread over categories or sped up by the clock."""
         timelines = self.timelines
         if isinstance(cue.shape, Bumps):
             return Entries.one_a_row(self._bump_sums(cue, cue.shape))
+        if cue.whose == Whose.NOBODY and cue.latest_only:
+            return Entries.one_a_row((self.last < 0).astype(float))
         if not isinstance(cue.shape, Fade):
             return Entries.one_a_row(np.ones(len(self.hours)))
         if cue.latest_only:
@@ -140,7 +171,7 @@ class Rates:
         counts = self._counts(cue)
         if cue.same_category and not cue.on_clock:
             return counts
-        scale = self.rhythm.speed(self.local_hours) if cue.on_clock else np.ones(len(self.hours))
+        scale = self._speed(cue)
         if not cue.same_category:
             scale = scale * self.rhythm.category_shares[self.category]
         return counts._replace(value=counts.value * scale[counts.row])
@@ -169,13 +200,28 @@ class Rates:
 
     def per_hour(self, half: When, weights: Weights) -> np.ndarray:
         """Each cue's part of the rate, of shape (n_cues, n_moments)."""
-        speeds = [self.rhythm.speed(self.local_hours) if cue.on_clock else 1.0 for cue in half.cues]
-        return np.array(
-            [self._strength(half, weights, cue) * speed for cue, speed in zip(half.cues, speeds, strict=True)]
-        )
+        return np.array([self._strength(half, weights, cue) * self._speed(cue) for cue in half.cues])
 
-    def integrator(self, half: When, weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """A function of rows and waits: the rate's integral over each wait, if nobody checks in meanwhile."""
+    def _paced_integral(self, cue: TimeCue, pace: Pace, rows: slice | np.ndarray, end_hours: np.ndarray) -> np.ndarray:
+        """For a count of 1: from each of these moments to a time, if its user does not check in meanwhile."""
+        start_hours, shape = self.hours[rows], cue.shape
+        if isinstance(shape, Window):
+            start_hours = np.maximum(start_hours, self._last_hours[rows] + shape.from_hours)
+            end_hours = np.minimum(end_hours, self._last_hours[rows] + shape.to_hours)
+        fade_ticks = shape.hours if isinstance(shape, Fade) else np.inf
+        return pace.integral(self.rhythm.dial, self._offsets[rows], start_hours, end_hours, fade_ticks)
+
+    def paced_exposure(self, cue: TimeCue, pace: Pace, end_hours: np.ndarray) -> np.ndarray:
+        """By user: a paced cue's integrals from their moments to these times."""
+        counts, integral = self._counts(cue), self._paced_integral(cue, pace, slice(None), end_hours)
+        row = counts.row
+        return np.bincount(self.user[row], counts.value * integral[row], self.timelines.history.n_users).astype(float)
+
+    def integrator(self, half: When, weights: Weights) -> Callable[..., np.ndarray]:
+        """A function of rows and waits: the rate's integral over each wait, if nobody checks in meanwhile.
+
+        The pace stays as it is. In `hindsight`, which is for judging a model, it changes as it did in the history.
+        """
         strengths = [
             (self._weights if isinstance(cue.shape, Bumps) else self._strength)(half, weights, cue) for cue in half.cues
         ]
@@ -183,14 +229,17 @@ class Rates:
         no_wait, bumps = np.zeros(len(self.hours)), [(c, c.shape) for c in half.cues if isinstance(c.shape, Bumps)]
         left_now = {cue: self._bump_sums(cue, shape, waits=no_wait) for cue, shape in bumps}
 
-        def integral(rows: np.ndarray, waits_hours: np.ndarray) -> np.ndarray:
-            now = self.local_hours[rows]
+        def integral(rows: np.ndarray, waits_hours: np.ndarray, hindsight: bool = False) -> np.ndarray:
+            now, end_hours = self.local_hours[rows], self.hours[rows] + waits_hours
             ticks = self.rhythm.ticks(now + waits_hours) - self.rhythm.ticks(now)
             total = np.zeros(len(rows))
             for cue, strength in zip(half.cues, strengths, strict=True):
                 if isinstance(cue.shape, Bumps):
                     left_then = self._bump_sums(cue, cue.shape, rows, waits_hours)
                     total += strength[rows] * np.maximum(left_now[cue][rows] - left_then, 0)
+                elif cue.paced:
+                    pace, held = (self.timelines.pace, 1.0) if hindsight else (STEADY_PACE, self._pace[rows])
+                    total += strength[rows] * held * self._paced_integral(cue, pace, rows, end_hours)
                 else:
                     total += strength[rows] * cue.shape.integral(ticks if cue.on_clock else waits_hours)
             return total

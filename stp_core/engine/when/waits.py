@@ -16,10 +16,11 @@ class Waits:
         self._integral, self._rows = rates.integrator(half, weights), np.arange(len(rates.hours))
 
     def rate_integral(self, hours: np.ndarray | float) -> np.ndarray:
-        return self._integral(self._rows, np.zeros(len(self._rows)) + hours)
+        """For judging a model afterwards: unlike the predictions below, it follows the pace as it turned out."""
+        return self._integral(self._rows, np.zeros(len(self._rows)) + hours, hindsight=True)
 
     def probability_within(self, hours: float) -> np.ndarray:
-        return -np.expm1(-self.rate_integral(hours))
+        return -np.expm1(-self._integral(self._rows, np.zeros(len(self._rows)) + hours))
 
     def quantile_hours(self, level: float) -> np.ndarray:
         """Infinite where the model expects no further check-in, which takes a fit with no prior."""
