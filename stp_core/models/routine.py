@@ -90,7 +90,8 @@ def when(settings: Settings) -> When:
     daily = [Bumps(settings.period_hours, sigma, decay) for sigma, decay in ((0.25, 0.07), (0.8, 0.5), (2.5, 0.5))]
     cues = (
         by_taste("base", BASE_RATE, Whose.NOBODY, Steady()),
-        by_taste("newcomer", BASE_RATE, Whose.NOBODY, Steady(), True),
+        # The very first check-in comes after no wait at all, so with no prior this rate would run to infinity.
+        *([by_taste("newcomer", BASE_RATE, Whose.NOBODY, Steady(), True)] if settings.prior else []),
         *(after(*gap) for gap in pairwise(_GAP_BREAKS_HOURS)),
         *(own(f"own {hours:g} h", RECENT_ACTIVITY, Fade(hours)) for hours in (0.02, 0.15, 8.0, 72.0)),
         *(by_taste(f"any {hours:g} h", RECENT_ACTIVITY, Whose.OWN, Fade(hours)) for hours in (0.02, 8.0, 72.0)),
