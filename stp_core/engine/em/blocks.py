@@ -87,7 +87,9 @@ def coast(trail: tuple[np.ndarray, ...], momentum: float) -> np.ndarray:
         return trail[-1]
     before, began, latest = trail
     onward = momentum * (latest - before) + _OVERSHOOT * (latest - began)
-    return np.clip(latest + np.clip(onward, -3, 3), np.log(SMALLEST), np.log(LARGEST))
+    onward.clip(-3, 3, out=onward)
+    onward += latest
+    return onward.clip(np.log(SMALLEST), np.log(LARGEST), out=onward)
 
 
 def step(block: Block, state: State | None, shared: np.ndarray, table_scales: np.ndarray, momentum: float) -> State:

@@ -218,6 +218,7 @@ def _bump_sums(
     period, sigma, decay, half_bump = numbers
     edge, later, area = _bump_constants(numbers)
     per_period, per_sigma = 1 / period, 1 / sigma
+    known, height = 0, 1.0
     for i in range(len(out)):
         total, now, wanted = 0.0, asked_hours[i], asked_category[i]
         for j in range(stop[i] - 1, max(first[i], stop[i] - BUMP_MEMORY) - 1, -1):
@@ -227,7 +228,10 @@ def _bump_sums(
             if wanted >= 0 and category[np.uint64(j)] != wanted:
                 continue
             if len(waits):
-                total += area * _bumps_left(lag + waits[i], numbers, edge, later)
+                nearest, share = _bump_share(lag + waits[i], period, sigma, edge)
+                if nearest != known:  # neighbours mostly share their bump's number, and so its height
+                    known, height = nearest, exp(-decay * nearest)
+                total += area * ((1 - share) * half_bump + later if nearest == 0 else height * (1 - share + later))
                 continue
             k = np.floor(lag * per_period + 0.5)
             sigmas = (lag - k * period) * per_sigma
