@@ -13,7 +13,8 @@ from stp_core.engine.runtime.pools import THREADS
 from stp_core.engine.terms.cues import Match, Whose
 from stp_core.engine.terms.shapes import Window
 from stp_core.models import causes, routine
-from stp_core.models.fitting import Training
+from stp_core.models.fitting import Training, fit
+from stp_core.models.model import as_fitted
 from stp_core.models.parameters import Parameters, Part
 from stp_core.models.predictor import Predictor
 from stp_core.models.settings import Settings
@@ -30,7 +31,7 @@ def _each(change: Change) -> Change:
 
 
 VENUE_CHANGES: dict[str, Change] = {
-    "all of routine": lambda half: half,
+    "the mixture": lambda half: half,
     **{
         f"no {cause}": _without(lambda cue, cause=cause: cue.cause == cause)
         for cause in (causes.TIME_OF_DAY, causes.COMES_NEXT, causes.NEARBY, causes.FRIENDS, causes.POPULAR)
@@ -58,6 +59,12 @@ TIME_CHANGES: dict[str, Change] = {
 }
 
 
+def _score(guesses: dict[str, Any]) -> str:
+    ranks = guesses["venue"]
+    hits = metrics.accuracy_at(ranks["above"].to_numpy(), ranks["tied"].to_numpy(), np.array([1]))
+    return f"{hits.mean():.3f} ({np.log(ranks['probability']).mean():.2f})"
+
+
 def measure() -> list[dict[str, Any]]:
     rows: dict[tuple[str, str], dict[str, Any]] = {}
     for name, public in SETS.items():
@@ -79,10 +86,12 @@ def measure() -> list[dict[str, Any]]:
                 )
                 row = rows.setdefault((kind, label), {"half": kind, "change": label})
                 if kind == "where":
-                    ranks = held_out.venue_predictions(predictor, validation.start_hours)["venue"]
-                    hits = metrics.accuracy_at(ranks["above"].to_numpy(), ranks["tied"].to_numpy(), np.array([1]))
-                    row[name] = f"{hits.mean():.3f} ({np.log(ranks['probability']).mean():.2f})"
+                    row[name] = _score(held_out.venue_predictions(predictor, validation.start_hours))
                 else:
                     scores = held_out.likelihood(predictor, "when", validation.start_hours)
                     row[name] = f"({scores.per_checkin:.3f})"
+        guesses = held_out.venue_predictions(as_fitted(fit(train)).predictor(known), validation.start_hours)
+        rows.setdefault(("where", "second"), {"half": "where", "change": "with the second stage"})[name] = _score(
+            guesses
+        )
     return list(rows.values())

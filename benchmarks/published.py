@@ -30,7 +30,7 @@ def measure(part: str = "test") -> list[dict[str, Any]]:
     )
     rows = row_of.get_indexer(pd.MultiIndex.from_frame(table[_COLUMNS[:3]]))
     targets = table[(table["part"] == part) & (table["target"] == 1)]
-    # What is known is the check-in before the target in its trajectory, not that a day's gap ends a trajectory.
+    # Asked just after the check-in before the target, and strictly before the target where the two are tied.
     before = (
         table.groupby("trajectory")["time"].shift()[targets.index].clip(upper=targets["time"] - pd.Timedelta("1ms"))
     )

@@ -21,6 +21,7 @@ from stp_core.reading.formats.sources import Source
 from stp_core.reading.queries import read_queries
 
 _FRIENDS_NAMED, _MOST_STEPS = 3, 20
+_MICROSECOND_HOURS = 1e-6 / 3600
 
 
 Queries: TypeAlias = Checkins | Source | Sequence[Any] | Mapping[str, Any]
@@ -64,6 +65,10 @@ def moments_of(predictor: Predictor, queries: Queries, inclusive: bool = False) 
     data = predictor.data
     table = as_queries(queries, data.calendar)
     hours, users = data.calendar.all_to_hours(table["time"]), _user_positions(predictor, table["user"])
+    if data.calendar.dated and len(data):
+        # A date is rounded to the microsecond, which must not put a check-in before its own time.
+        nearest = data.hours.take(np.searchsorted(data.hours, hours - _MICROSECOND_HOURS), mode="clip")
+        hours = np.where(abs(nearest - hours) <= _MICROSECOND_HOURS, nearest, hours)
     categories = np.array([_category_position(data, c) for c in table.get("category", [None] * len(table))], np.int32)
     rows = np.argsort(hours, kind="stable")
     return predictor.history.moments(users[rows], hours[rows], categories[rows], inclusive), rows
@@ -131,7 +136,10 @@ def reasons(predictor: Predictor, user: str, time: Any, venue: str | Sequence[st
     question = Questions.at(moments_of(predictor, one_query(user, time))[0])
     if predictor.where and network:
         with predictor.kept_urns(question) as urns:
-            found = reasons_for(network, next(listed(urns, predictor.ledgers, question)))
+            seen, true = (
+                next(listed(urns, each, question)) for each in (predictor.ledgers, predictor.ledgers.in_real_hours())
+            )
+        found = reasons_for(network, seen._replace(facts=true.facts))
     rows = [(ids[one], *reason) for one in venues for reason in found.get(one, {}).items()]
     return pd.DataFrame(rows, columns=["venue", "reason", "factor"]).astype({"factor": float})
 

@@ -134,8 +134,7 @@ class Predictor:
                 in_each = np.repeat(chunk[open_ended], n)
                 in_each["category"] = np.tile(np.arange(n), open_ended.sum())
                 asked_hours, in_each["hours"] = in_each["hours"].copy(), np.repeat(until_hours[open_ended], n)
-                rates = self.rates(in_each)
-                rates.hours = asked_hours  # the past is that of `until_hours`
+                rates = Rates(self._timelines(in_each), self.links, in_each, asked_hours=asked_hours)
                 shares[open_ended] = rates.per_hour(self.when.half, self.when.weights).sum(0).reshape(-1, n)
             yield shares / shares.sum(axis=1, keepdims=True)
 
@@ -163,12 +162,14 @@ class Predictor:
 
     def rates(self, moments: np.ndarray, inclusive: bool = False, until_hours: float = np.inf) -> Rates:
         """The time cues at these moments, from check-ins up to and at `until_hours`."""
+        return Rates(self._timelines(moments, until_hours), self.links, moments, inclusive)
+
+    def _timelines(self, moments: np.ndarray, until_hours: float = np.inf) -> Timelines:
         users = np.zeros(self.history.n_users, bool)
         users[moments["user"]] = True
         if any(cue.whose == Whose.SOURCES for cue in self.when.half.cues):
             users |= self.links.sources_of(users)
-        history = self.history.of_users(users, until_hours)
-        return Rates(Timelines(history, self.rhythm), self.links, moments, inclusive)
+        return Timelines(self.history.of_users(users, until_hours), self.rhythm)
 
     def waits(self, moments: np.ndarray) -> Waits:
         """The wait from each moment to its user's next check-in. All moments have a category, or none has."""

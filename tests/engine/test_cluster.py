@@ -34,6 +34,9 @@ def data():
 def assert_same(on_cluster, on_threads):
     assert on_cluster.reports == on_threads.reports
     pd.testing.assert_frame_equal(on_cluster.tables()["weights"], on_threads.tables()["weights"], check_exact=True)
+    pd.testing.assert_frame_equal(
+        *(each.predict_next("u1", 999) for each in (on_cluster, on_threads)), check_exact=True
+    )
 
 
 def test_a_cluster_by_address_gives_the_threaded_result(client, data):

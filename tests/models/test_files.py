@@ -46,10 +46,10 @@ def test_a_true_model_can_be_saved(tmp_path):
     pd.testing.assert_frame_equal(stp.load(tmp_path / "m.stp").influence(), truth.influence())
 
 
-@pytest.mark.parametrize("name", ["routine", "paper"])
-def test_format_version_1_still_opens_and_predicts_the_same(name):
-    found = answers(stp.load(RELEASED / f"version-1-{name}.stp"))
-    for key, expected in json.loads((RELEASED / f"version-1-{name}.json").read_text()).items():
+@pytest.mark.parametrize("name", ["version-1-routine", "version-1-paper", "version-2-routine"])
+def test_each_format_version_still_opens_and_predicts_the_same(name):
+    found = answers(stp.load(RELEASED / f"{name}.stp"))
+    for key, expected in json.loads((RELEASED / f"{name}.json").read_text()).items():
         pd.testing.assert_frame_equal(found[key], pd.DataFrame(expected), rtol=1e-5)
 
 

@@ -11,7 +11,7 @@ from stp_core.engine.terms.history import History
 
 _NEVER_HOURS, UNKNOWN_KM = 20_000.0, 3.0
 # A longer silence of everyone is taken for a gap in the history, such as one that ended days before the question.
-LONGEST_SILENCE_HOURS = 6.0
+_LONGEST_SILENCE_HOURS = 6.0
 _OWN_MEMORY, _VENUE_MEMORY, _KEYS = 500, 24, 2**18
 
 # The network sees log(fact + this), which says how small a difference can matter. The names are in model files.
@@ -56,6 +56,7 @@ class Ledgers(NamedTuple):
     visitors: np.ndarray  # beside by_venue's rows: the distinct visitors so far
     hours: np.ndarray
     watched_hours: np.ndarray  # the same with long silences cut short; facts' ages are on this clock
+    longest_silence_hours: float
     day_starts_hour: float
 
     @classmethod
@@ -73,9 +74,14 @@ class Ledgers(NamedTuple):
             group_by((np.append(kinds, -1)[events["last"]] * 509 + kind) % _KEYS, _KEYS),
             visitors,
             events["hours"].copy(),
-            np.cumsum(np.diff(events["hours"], prepend=events["hours"][:1]).clip(max=LONGEST_SILENCE_HOURS)),
+            np.cumsum(np.diff(events["hours"], prepend=events["hours"][:1]).clip(max=_LONGEST_SILENCE_HOURS)),
+            _LONGEST_SILENCE_HOURS,
             float(day_starts_hour),
         )
+
+    def in_real_hours(self) -> "Ledgers":
+        """For facts that are told to a person."""
+        return self._replace(watched_hours=self.hours, longest_silence_hours=np.inf)
 
 
 @kernel
@@ -104,7 +110,7 @@ def _count(ledger: tuple[np.ndarray, np.ndarray], key: int, n_seen: int) -> int:
 def _watched(ledgers: Ledgers, now: Any, n_seen: int) -> float:
     if not n_seen:
         return 0.0
-    return ledgers.watched_hours[n_seen - 1] + min(now.hours - ledgers.hours[n_seen - 1], LONGEST_SILENCE_HOURS)
+    return ledgers.watched_hours[n_seen - 1] + min(now.hours - ledgers.hours[n_seen - 1], ledgers.longest_silence_hours)
 
 
 @inline
@@ -172,7 +178,7 @@ def _own_facts(
     for n_since in range(n):
         if n_since < len(supposed):
             visit = supposed[-1 - n_since]
-            age = min(now.hours - visit.hours, LONGEST_SILENCE_HOURS)
+            age = min(now.hours - visit.hours, ledgers.longest_silence_hours)
         else:
             row = rows[len(supposed) - 1 - n_since]
             visit, age = events[row], watched - ledgers.watched_hours[row]

@@ -89,15 +89,26 @@ class Timelines:
 
 
 class Rates:
-    """The time cues at some moments, which are in time order and either all have a category or all have none."""
+    """The time cues at some moments, which are in time order and either all have a category or all have none.
 
-    def __init__(self, timelines: Timelines, links: Links, moments: np.ndarray, inclusive: bool = False) -> None:
+    With `asked_hours`, the moments say what is known, and the cues are those at these later times.
+    """
+
+    def __init__(
+        self,
+        timelines: Timelines,
+        links: Links,
+        moments: np.ndarray,
+        inclusive: bool = False,
+        asked_hours: np.ndarray | None = None,
+    ) -> None:
         self.timelines, self.links, self.rhythm = timelines, links, timelines.rhythm
         self.hours, self.user = moments["hours"].copy(), moments["user"].astype(np.int64)
         self.category = moments["category"].astype(np.int64)
         self.any_category = bool((self.category < 0).any())
         self.last = last_checkins(timelines.history.events, moments, timelines.history.n_users, inclusive)
         self._seen = np.searchsorted(timelines.hours, self.hours, side="right" if inclusive else "left")
+        self._known_hours, self.hours = self.hours, self.hours if asked_hours is None else asked_hours
 
     @cached_property
     def local_hours(self) -> np.ndarray:
@@ -117,7 +128,7 @@ class Rates:
 
     @cached_property
     def _pace(self) -> np.ndarray:
-        return self.timelines.pace.at(self.hours)
+        return self.timelines.pace.at(self._known_hours)
 
     @cached_property
     def _clock_speed(self) -> np.ndarray:

@@ -15,12 +15,12 @@ class Waits:
     def __init__(self, rates: Rates, half: When, weights: Weights) -> None:
         self._integral, self._rows = rates.integrator(half, weights), np.arange(len(rates.hours))
 
-    def rate_integral(self, hours: np.ndarray | float) -> np.ndarray:
-        """For judging a model afterwards: unlike the predictions below, it follows the pace as it turned out."""
-        return self._integral(self._rows, np.zeros(len(self._rows)) + hours, hindsight=True)
+    def rate_integral(self, hours: np.ndarray | float, hindsight: bool = False) -> np.ndarray:
+        """`hindsight` is for judging a model afterwards: it follows everyone's pace as that turned out."""
+        return self._integral(self._rows, np.zeros(len(self._rows)) + hours, hindsight)
 
     def probability_within(self, hours: float) -> np.ndarray:
-        return -np.expm1(-self._integral(self._rows, np.zeros(len(self._rows)) + hours))
+        return -np.expm1(-self.rate_integral(hours))
 
     def quantile_hours(self, level: float) -> np.ndarray:
         """Infinite where the model expects no further check-in, which takes a fit with no prior."""
