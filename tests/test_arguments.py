@@ -129,7 +129,7 @@ def test_a_user_gets_what_evaluate_reports_for_newcomers_too(list_comes_with):
     model = stp.fit(stp.read_checkins(train.to_frame(), friends.head(1 + (list_comes_with == "training"))))
     history = whole if list_comes_with == "history" else stp.read_checkins(table)
     found = model.predict_many_venues(test, 1, history)
-    reported = stp.evaluate_in_detail(whole, "routine", 7).venue_predictions
+    reported = stp.evaluate_in_detail(whole, "routine", 7).venue_predictions.query("task == 'venue'")
     assert "friend 2" in set(
         model.explain(12, test.to_frame().query("user == '12'")["time"].iloc[0], whole.venues.index, history=history)[
             "cause"

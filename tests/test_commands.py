@@ -30,7 +30,7 @@ def test_simulate_fit_export_and_evaluate(run, tmp_path):
 
     rows = pd.DataFrame(json.loads(run("evaluate sim --models paper,poisson --test-days 9 --json --predictions p").out))
     assert list(rows) == ["model", "task", "metric", "at", "value", "low", "high"]
-    assert set(rows["task"]) == {"venue", "venue_given_category", "time"}
+    assert set(rows["task"]) == {"venue", "venue_given_category", "next_venue", "time"}
     assert rows.query("task == 'venue' and metric == 'accuracy'")["at"].tolist() == list(range(1, 41))
     assert {"venue", "top_venue"} <= set(pd.read_csv("p/venues.csv"))
 

@@ -87,7 +87,7 @@ def evaluate(
     --------
     >>> scores = stp.evaluate(data, models=["own-frequency"], test_days=7)
     >>> scores.query("metric == 'accuracy' and at == 1")["task"].tolist()
-    ['venue', 'venue_given_category']
+    ['venue', 'venue_given_category', 'next_venue']
     """
     return evaluate_in_detail(data, models, test_days, test_fraction, progress, **settings).table
 
