@@ -49,10 +49,7 @@ def interevent_times(source: Data | Model, same_category: bool = True, seed: int
 
 
 def simulated_gaps(model: Model, same_category: bool = True) -> pd.DataFrame:
-    """A model's `interevent_times`, over no more than the last `SIMULATED_WEEKS` of its data.
-
-    Where a few people's check-ins each set off more than one other, a longer run is swamped by those people.
-    """
+    """A model's `interevent_times`, over no more than the last `SIMULATED_WEEKS` of its data."""
     data = model.data
     return _simulated_gaps(model, max(data.start_hours, data.end_hours - 168 * SIMULATED_WEEKS), same_category, 0)
 
@@ -61,6 +58,7 @@ def _simulated_gaps(model: Model, start_hours: float, same_category: bool, seed:
     data = model.data
     predictor = as_fitted(model).new_predictor(subset(data, slice(0), start_hours=start_hours))
     future = Future(predictor, start_hours, data.end_hours, np.flatnonzero(data.user_counts))
+    future.rein_in()
     drawn = future.draw_times(seed, stop_at=3 * len(data))  # a fit can be livelier than its data
     return _gaps(data, drawn["hours"], drawn["user"], drawn["category"], same_category)
 

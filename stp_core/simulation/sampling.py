@@ -16,6 +16,7 @@ from stp_core.simulation import branching
 from stp_core.simulation.branching import DRAWN
 
 MOST_DRAWN = 2_000_000
+_MOST_OFFSPRING = 0.9
 
 
 class Future:
@@ -98,16 +99,32 @@ class Future:
         low, high = np.log([1e-3, 2.0])
         for _ in range(10):
             middle = (low + high) / 2
-            trial = week._replace(running_weight=week.running_weight * np.exp(middle))
+            trial = _scaled(week, np.exp(middle))
             drawn = [
                 branching.draw(trial, self._parents, np.zeros(0, DRAWN), seed, plenty, MOST_DRAWN) for seed in seeds
             ]
             too_many = np.mean([plenty if run is None else len(run) for run in drawn]) > checkins_a_week
             low, high = (low, middle) if too_many else (middle, high)
-        self._rules = self._rules._replace(running_weight=week.running_weight * np.exp((low + high) / 2))
+        self._rules = _scaled(self._rules, np.exp((low + high) / 2))
+
+    def rein_in(self) -> None:
+        """Keep everyone from running away, and change nothing else."""
+        self._rules = _scaled(self._rules, 1.0)
 
     def venue_drawer(self, most_events: int) -> "VenueDrawer":
         return VenueDrawer(self.predictor, self._everyone[self.users], most_events)
+
+
+def _scaled(rules: branching.Rules, factor: float) -> branching.Rules:
+    """With every rate times a factor, but nobody's check-in setting off more than `_MOST_OFFSPRING` others.
+
+    A fit can put a few people above 1, which predicts their next check-in well but has no end when simulated.
+    """
+    by_cue = factor * np.diff(rules.running_weight[rules.ptr]).reshape(len(rules.cues), -1)
+    areas = np.where(rules.cues["latest_only"], 0, rules.cues["area"])
+    reins = np.where(areas[:, None] > 0, _MOST_OFFSPRING / np.maximum(areas @ by_cue, _MOST_OFFSPRING), 1.0)
+    weights = np.diff(rules.running_weight) * np.repeat(factor * reins.ravel(), np.diff(rules.ptr))
+    return rules._replace(running_weight=np.append(0.0, np.cumsum(weights)))
 
 
 def _crowd(history: History, start_hours: float) -> branching.Crowd:

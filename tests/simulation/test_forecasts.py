@@ -1,5 +1,6 @@
 """The demo city, and what is simulated forward on it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
+from stp_core.engine.terms.weights import Weights
+from stp_core.models.model import as_fitted
 from stp_core.simulation import forecast as forecasting
-from tests.invented import by_hand, invent
+from tests.invented import by_hand, invent, with_parameters
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +104,14 @@ def test_nobody_has_pull_toward_a_venue_that_has_its_category_to_itself():
     model = stp.fit(by_hand(rows, {"x": "gym", "y": "bar", "z": "bar"}), "paper", decay_hours=50)
     assert stp.suggest_invitees(model, "x")["score"].max() == pytest.approx(0, abs=1e-5)
     assert stp.suggest_invitees(model, "y")["score"].min() > 1e-3
+
+
+def test_one_person_whose_bursts_feed_on_themselves_does_not_swamp_a_forecast():
+    data = invent(n=400, outage=False)
+    model = stp.fit(data)
+    when = as_fitted(model).parameters.when
+    shared = when.weights.shared[[cue.name for cue in when.half.cues].index("own 0.02 h"), 0]
+    personal = dict(when.weights.personal, **{"own 0.02 h": when.weights.personal["own 0.02 h"].copy()})
+    personal["own 0.02 h"][0] = 3 / 0.02 / shared  # each of their check-ins sets off three more
+    wild = with_parameters(model, when=replace(when, weights=Weights(when.weights.shared, personal)))
+    assert stp.forecast(wild, runs=50).city()["expected"].sum() == pytest.approx(len(data) * 7 / 20, rel=0.25)
