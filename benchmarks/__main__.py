@@ -14,6 +14,7 @@ NAMES = (
     "everyday",
     "peers",
     "reading",
+    "tracks",
     "large",
     "cluster",
     "pages",

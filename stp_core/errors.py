@@ -13,15 +13,25 @@ class Advice(str):
     """A message whose remedy is a reading option. As text it names the flag; a page offers the control instead.
 
     `choice` is the option, or for `columns` the role to choose, and `options` are values that would settle it.
+    Each of `fixes` is a change of options that is ready to apply: by default, `choice` set to each of `options`.
     """
 
     cause: str
     choice: str
     options: tuple[Any, ...]
+    fixes: tuple[dict[str, Any], ...]
 
-    def __new__(cls, cause: str, remedy: str = "", choice: str = "", options: Iterable[Any] = ()) -> Self:
+    def __new__(
+        cls,
+        cause: str,
+        remedy: str = "",
+        choice: str = "",
+        options: Iterable[Any] = (),
+        fixes: Iterable[dict[str, Any]] = (),
+    ) -> Self:
         advice = super().__new__(cls, f"{cause} {remedy}".strip())
         advice.cause, advice.choice, advice.options = cause, choice, tuple(options)
+        advice.fixes = tuple(fixes) or tuple({choice: option} for option in advice.options)
         return advice
 
 
@@ -42,8 +52,15 @@ class InputError(ValueError):
     stp_core.errors.InputError: The test fraction is 2. Give a number between 0 and 1.
     """
 
-    def __init__(self, cause: str = "", remedy: str = "", choice: str = "", options: Iterable[Any] = ()) -> None:
-        self.advice = Advice(cause, remedy, choice, options)
+    def __init__(
+        self,
+        cause: str = "",
+        remedy: str = "",
+        choice: str = "",
+        options: Iterable[Any] = (),
+        fixes: Iterable[dict[str, Any]] = (),
+    ) -> None:
+        self.advice = Advice(cause, remedy, choice, options, fixes)
         self.choice, self.options = choice, self.advice.options
         super().__init__(str(self.advice))
 

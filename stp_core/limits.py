@@ -66,8 +66,8 @@ def open_zip(source: str | Path | IO[bytes], name: str, limit_mb: int | None = N
     return archive
 
 
-def read_member(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
-    """One file of the zip called `name`, never longer than the zip's own list says."""
+def read_member(archive: zipfile.ZipFile, member: str, name: str, n_bytes: int | None = None) -> bytes:
+    """One file of the zip called `name`, or its start; never longer than the zip's own list says."""
     if member not in archive.namelist():
         raise InputError(f"{name} is damaged: it holds no {member}. Download or save it again.")
     entry = archive.getinfo(member)
@@ -75,7 +75,7 @@ def read_member(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
     if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{name} has a password or an unusual compression. Unpack it first.")
     with damage_reported(name, "a zip file"), archive.open(entry) as file:
-        return file.read(entry.file_size + 1)
+        return file.read(n_bytes or entry.file_size + 1)
 
 
 def inflated_size(packed: bytes | memoryview, name: str, limit_mb: int) -> int:
@@ -104,7 +104,10 @@ def read_parquet(content: bytes, name: str) -> pa.Table:
         chunks = [chunk for column in table.columns if pa.types.is_dictionary(column.type) for chunk in column.chunks]
         check_size(sum(_spelled_out_bytes(chunk) for chunk in chunks), name)
         table.validate(full=True)
-        return table.cast(schema)
+        views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+        return table.cast(
+            pa.schema([each.with_type(views.get(each.type, each.type)) for each in schema], schema.metadata)
+        )
 
 
 def _spelled_out_bytes(chunk: pa.DictionaryArray) -> int:

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any
 
 from stp_core.errors import InputError
+
+TIME_UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}  # in seconds
 
 
 def _option(kind: Any, label: str, meaning: str, default: Any = None, flag: str = "", metavar: str = "") -> Any:
@@ -27,6 +30,27 @@ class ReadingOptions:
         "order", "Order of dates", "How to read 01/02/2015.", flag="--day-first/--month-first"
     )
     merge_repeats: bool = _option("switch", "Merge rapid repeats", "Count rapid repeats at a venue as one.", False)
+    file_timezone: Any = _option(
+        "zone",
+        "Times are written in",
+        "The zone that the file's times are written in, where it says none or the wrong one.",
+        metavar="ZONE",
+    )
+    time_unit: str | None = _option(
+        "unit", "Times count", "For times that are plain numbers: seconds, minutes, hours or days.", metavar="UNIT"
+    )
+    time_origin: Any = _option(
+        "date", "Times count from", "The date that numbers count from, such as 2001-01-01.", metavar="DATE"
+    )
+    group_metres: float | None = _option(
+        "metres",
+        "Group positions within (m)",
+        "Positions within about this distance are one venue. With merged repeats, GPS fixes become stays.",
+        metavar="M",
+    )
+    one_person: bool = _option(
+        "switch", "All one person's", "The file has no user column, and is all one person's.", False
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping | None):
@@ -34,6 +58,12 @@ class ReadingOptions:
         for name, about in OPTIONS.items():
             if about["kind"] in ("switch", "order") and getattr(self, name) not in (None, True, False):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give True or False.")
+        if self.time_unit is not None and self.time_unit not in list(TIME_UNITS):
+            raise InputError(f"Unknown time unit {self.time_unit!r}. Choose from: {', '.join(TIME_UNITS)}.")
+        if self.group_metres is not None and not (
+            isinstance(self.group_metres, Real) and 1 <= self.group_metres <= 100_000
+        ):
+            raise InputError(f"group_metres is {self.group_metres!r}. Give a number from 1 to 100,000, such as 100.")
 
     def as_flags(self) -> list[str]:
         words = []

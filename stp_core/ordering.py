@@ -22,29 +22,38 @@ def time_order(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.nda
     """The order by time, user and venue. Only (nearly) tied times pay for the sort on three keys."""
     if len(hours) < 2:
         return np.arange(len(hours))
+    if (hours[1:] >= hours[:-1]).all():
+        return _ties_broken(np.arange(len(hours)), hours[1:] == hours[:-1], hours, user, venue)
     # Sorting one integer, a coarse time above the row's position, is several times quicker than argsort.
     position_bits = len(hours).bit_length()
     keys = ((hours - hours.min()) / (np.ptp(hours) or 1) * 2.0 ** (62 - position_bits)).astype(np.int64)
     keys <<= position_bits
     keys |= np.arange(len(hours))
-    if (keys[1:] < keys[:-1]).any():
-        keys.sort()
+    keys.sort()
     order = keys & (2**position_bits - 1)
     keys >>= position_bits
-    same_as_next = keys[1:] == keys[:-1]
+    return _ties_broken(order, keys[1:] == keys[:-1], hours, user, venue)
+
+
+def _ties_broken(
+    order: np.ndarray, same_as_next: np.ndarray, hours: np.ndarray, user: np.ndarray, venue: np.ndarray
+) -> np.ndarray:
     tied = np.flatnonzero(np.append(same_as_next, False) | np.append(False, same_as_next))
     rows = order[tied]
     order[tied] = rows[np.lexsort((user[rows].astype(np.int64) << 32 | venue[rows], hours[rows]))]
     return order
 
 
+def _uses_all(ids: pd.Series) -> bool:
+    is_used = np.zeros(len(ids.cat.categories), bool)
+    is_used[ids.array.codes] = True
+    return bool(is_used.all())
+
+
 def sorted_codes(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    if (
-        isinstance(ids.dtype, pd.CategoricalDtype)
-        and np.bincount(ids.cat.codes, minlength=len(ids.cat.categories)).all()
-    ):
+    if isinstance(ids.dtype, pd.CategoricalDtype) and _uses_all(ids):
         codes, uniques = ids.cat.codes.to_numpy(), ids.cat.categories
     else:
         codes, uniques = pd.factorize(ids)
     names, order = pd.Index(uniques).astype("str").sort_values(return_indexer=True)
-    return np.argsort(order).astype(np.int32)[codes], names
+    return np.argsort(order).astype(np.int32).take(codes), names

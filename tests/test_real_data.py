@@ -37,17 +37,17 @@ def test_paper_reproduces_the_published_accuracy_and_tuning_lifts_it():
 @pytest.mark.parametrize(
     ("name", "task", "at_1", "at_10"),
     [
-        ("Brazil", "venue_given_category", 0.585, 0.885),
-        ("Brazil", "venue", 0.32, 0.745),
-        ("Gowalla NYC", "venue", 0.135, 0.325),
-        ("Foursquare NYC", "venue", 0.317, 0.71),
+        ("Brazil", "venue_given_category", 0.60, 0.885),
+        ("Brazil", "venue", 0.338, 0.77),
+        ("Gowalla NYC", "venue", 0.158, 0.35),
+        ("Foursquare NYC", "venue", 0.356, 0.73),
     ],
 )
 def test_routine_is_accurate_and_calibrated(name, task, at_1, at_10):
     found = scores(name, "routine")[task]
     assert found["accuracy", 1] >= at_1
     assert found["accuracy", 10] >= at_10
-    assert found["calibration_error", 0] <= 0.05
+    assert found["calibration_error", 0] <= 0.03
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,7 @@ def test_routine_is_accurate_and_calibrated(name, task, at_1, at_10):
 def test_routine_beats_hawkes_at_times(name, gain, slack):
     ours, hawkes = scores(name, "routine")["time"], scores(name, "hawkes")["time"]
     assert ours["log_likelihood", 0] > hawkes["log_likelihood", 0] + gain
+    assert ours["ks", 0] < hawkes["ks", 0]
     assert ours["brier", 24] < hawkes["brier", 24] + slack
     assert ours["predicted_within", 24] == pytest.approx(ours["observed_within", 24], abs=0.04)
 

@@ -42,3 +42,16 @@ def checkins_over_time(data: Checkins) -> go.Figure:
         for i, (start, end) in enumerate(ends)
     ]
     return picture.update_layout(shapes=shapes, showlegend=bool(shapes), legend_font_color=MUTED)
+
+
+def checkins_by_hour(data: Checkins) -> go.Figure:
+    counts = np.bincount(((data.hours + data.offset_hours + 1e-6) % 24).astype(int), minlength=24)
+    bars = go.Bar(
+        x=np.arange(24) + 0.5,
+        y=counts,
+        customdata=np.arange(24),
+        marker={"color": BLUE, "line_width": 0},
+        hovertemplate="From %{customdata}:00: %{y:,} check-ins<extra></extra>",
+    )
+    picture = figure(bars, height=260, bargap=0.15, yaxis_title="Check-ins", showlegend=False)
+    return picture.update_xaxes(title="Local hour" if data.calendar.dated else "Hour, of 24", range=[0, 24], dtick=3)

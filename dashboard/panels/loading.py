@@ -8,20 +8,22 @@ import streamlit as st
 
 from dashboard import datasets, state, ui
 from dashboard.datasets import Reading, Upload
+from dashboard.words.fixes import fix_label
 from dashboard.workspace import Workspace
 from stp_core.errors import Advice
 from stp_core.limits import MAX_UPLOAD_MB
-from stp_core.options import OPTIONS
+from stp_core.options import OPTIONS, TIME_UNITS
 from stp_core.reading.columns.layouts import HEADINGS
 from stp_core.reading.previewing import Preview, preview
 from stp_core.simulation.graphs import GRAPHS
 
 OPTIONS_TITLE = "Columns and options"
+_MOST_FIXES = 5
 
 _FILES: dict[Any, dict[str, str]] = {
     "checkins": {
         "label": "Check-ins",
-        "help": "A row for each check-in: who, when and where. CSV, Excel, JSON, Parquet or .mat; gzip and zip too.",
+        "help": "A row for each check-in: who, when and where. CSV, Excel, JSON, Parquet, .mat, GPX or a zip.",
     },
     **{name: about for name, about in OPTIONS.items() if about["kind"] == "file"},
 }
@@ -49,7 +51,26 @@ def worded(message: str) -> str:
     """A remedy that names a flag gives way to the control that does the same."""
     if not (isinstance(message, Advice) and message.choice):
         return message
+    if _fixes(message):
+        return message.cause
     return f"{message.cause} See “{OPTIONS.get(message.choice, OPTIONS['columns'])['label']}” under “{OPTIONS_TITLE}”."
+
+
+def _fixes(message: str) -> tuple[dict[str, Any], ...]:
+    fixes = message.fixes if isinstance(message, Advice) else ()
+    return fixes if len(fixes) <= _MOST_FIXES else ()
+
+
+def offer_fixes(space: Workspace, reading: Reading | None, message: str, key: str) -> None:
+    """A button for each remedy that a note or a refusal names."""
+    if reading is None or not _fixes(message):
+        return
+    with st.container(horizontal=True, width="content"):
+        for number, fix in enumerate(_fixes(message)):
+            options = {name: value for name, value in fix.items() if name in OPTIONS}
+            columns = {**(reading.options.columns or {}), **{role: fix[role] for role in fix.keys() - options}}
+            changed = reading.changed(**options, columns=columns)
+            st.button(fix_label(fix), key=f"fix {key} {number}", on_click=space.read, args=(changed,))
 
 
 def _upload(kind: str, label: str, help_text: str) -> Any:
@@ -114,10 +135,13 @@ def offer_options(space: Workspace, reading: Reading) -> None:
     """Every file's first rows and columns, and the reader's options. Changing them reads the files again."""
     files = {kind: file for kind in _FILES if (file := getattr(reading.options, kind, reading.checkins))}
     columns = dict(reading.options.columns or {})
-    identity = hash((*files.values(), *columns.items()))
+    identity = hash((*files.values(), *columns.items(), *reading.options.as_flags()))
     previews = state.background(
         "Looking at the columns",
-        lambda job: {kind: preview(file, reading.options.columns, kind, 5) for kind, file in files.items()},
+        lambda job: {
+            kind: preview(file, reading.options.columns, kind, 5, reading.options.one_person)
+            for kind, file in files.items()
+        },
         identity,
         of="data",
     )
@@ -129,9 +153,11 @@ def offer_options(space: Workspace, reading: Reading) -> None:
         ):
             with tab:
                 columns |= _choose_columns(kind, found, identity)
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            names = [name for name, about in OPTIONS.items() if about["kind"] not in ("file", "roles")]
-            changes = {name: _control(name, getattr(reading.options, name)) for name in names}
+        changes: dict[str, Any] = {}
+        for kinds in (("zone", "order", "unit", "date", "metres"), ("switch",)):
+            with st.container(horizontal=True, vertical_alignment="bottom"):
+                names = [name for kind in kinds for name, about in OPTIONS.items() if about["kind"] == kind]
+                changes |= {name: _control(name, getattr(reading.options, name)) for name in names}
         if st.form_submit_button("Read again", type="primary"):
             space.read(reading.changed(columns=columns, **changes))
             st.rerun()
@@ -141,7 +167,14 @@ def _control(name: str, value: Any) -> Any:
     kind, label, meaning = (OPTIONS[name][key] for key in ("kind", "label", "help"))
     if kind == "switch":
         return st.checkbox(label, bool(value), help=meaning) or None
-    choices = _DATE_ORDERS if kind == "order" else {"Work it out": None} | {zone: zone for zone in _zones(value)}
+    if kind == "metres":
+        return st.number_input(
+            label, 1.0, 1e5, value and float(value), 10.0, "%g", help=meaning, placeholder="No", width=220
+        )
+    if kind == "date":
+        return st.text_input(label, value or "", help=meaning, placeholder="Work it out", width=220).strip() or None
+    names = TIME_UNITS if kind == "unit" else _zones(value) if kind == "zone" else ()
+    choices = _DATE_ORDERS if kind == "order" else {"Work it out": None} | {name: name for name in names}
     return choices[st.selectbox(label, list(choices), list(choices.values()).index(value), help=meaning, width=220)]
 
 

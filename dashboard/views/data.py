@@ -4,9 +4,10 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import state, ui
-from dashboard.figures.data import checkins_over_time, on_axis
+from dashboard.figures.data import checkins_by_hour, checkins_over_time, on_axis
 from dashboard.panels import loading
 from dashboard.words.text import counted, duration, percent, shortened
+from stp_core.errors import Advice
 from stp_core.reading import summarize
 
 SOURCES = {
@@ -18,6 +19,7 @@ SOURCES = {
 
 space, dataset, data = state.workspace(), state.in_use().dataset, state.need_data()
 about = state.remember("summary", lambda: summarize(data), of="data")
+to_settle = [note for note in data.notes if dataset.reading and isinstance(note, Advice) and note.fixes]
 
 
 def show_answer() -> None:
@@ -53,8 +55,17 @@ def show_sources() -> None:
         state.show_progress(space.loading, "Loading", "loading")
     elif space.loading and space.loading.state == "failed":
         ui.problem(f"{loading.worded(space.loading.problem)} The data in use has not changed.")
+        loading.offer_fixes(space, space.draft, space.loading.problem, "refusal")
     else:
         state.show_ending(space.loading, "Loading")
+
+
+def show_doubts() -> None:
+    """The notes that one click can settle come first, where they are seen."""
+    for number, note in enumerate(to_settle if not (space.draft or (space.loading and space.loading.running)) else ()):
+        with st.container(horizontal=True, vertical_alignment="center", border=True):
+            ui.note("{}", note.cause)
+            loading.offer_fixes(space, dataset.reading, note, str(number))
 
 
 def show_options() -> None:
@@ -88,16 +99,25 @@ def show_facts() -> None:
 
 def show_notes() -> None:
     st.subheader("What was assumed, mended or dropped")
-    if data.notes:
-        ui.bullets(map(loading.worded if dataset.reading else str, data.notes))
-    else:
+    if others := [note for note in data.notes if note not in to_settle]:
+        ui.bullets(map(loading.worded if dataset.reading else str, others))
+    elif not to_settle:
         st.write("Nothing.")
     if len(data.dropped):
         ui.download_csv(f"The {counted(len(data.dropped), 'dropped row')}", "dropped.csv", data.dropped)
 
 
 def show_first_rows() -> None:
-    st.subheader("The first check-ins, as read")
+    rows, hours = st.columns([3, 2])
+    with hours:
+        st.subheader("By hour of day")
+        ui.chart(state.remember("check-ins by hour", lambda: checkins_by_hour(data), of="data"))
+        st.caption(
+            "A wrong clock shows here: most places are quiet from 1 to 6 a.m."
+            if data.calendar.dated
+            else "With no calendar, hour 0 need not be midnight."
+        )
+    rows.subheader("The first check-ins, as read")
     first = data.venues.iloc[data.venue[:8]].reset_index()
     table = pd.DataFrame(
         {
@@ -107,12 +127,13 @@ def show_first_rows() -> None:
             **{name.capitalize(): first[name] for name in data.venues if first[name].replace("", None).notna().any()},
         }
     )
-    st.dataframe(table, hide_index=True, placeholder="")
+    rows.dataframe(table, hide_index=True, placeholder="")
 
 
 show_answer()
 show_sources()
+show_doubts()
 show_options()
 show_facts()
-show_notes()
 show_first_rows()
+show_notes()

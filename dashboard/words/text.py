@@ -32,6 +32,11 @@ def as_html(template: str, *values: object, bold: bool = False) -> str:
     return html.escape(template).format(*(f"<b>{cell}</b>" if bold else cell for cell in cells))
 
 
+def as_code(text: object) -> str:
+    """For a widget's label, which is Markdown. Only inside a code span is nothing a link, an icon or an emoji."""
+    return "`" + shortened(text).replace("`", "'").replace(":material/", ":material\u200b/") + "`"
+
+
 def counted(n: float, noun: str, plural: str = "") -> str:
     return f"{n:,.0f} {noun if round(n) == 1 else plural or noun + 's'}"
 

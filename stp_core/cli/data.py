@@ -45,7 +45,7 @@ def reading_options(given: dict[str, Any]) -> ReadingOptions:
 
 def _flag(name: str, about: dict[str, Any]) -> Parameter:
     option = typer.Option(about["flag"], metavar=about["metavar"] or None, help=about["help"])
-    kind = {"file": Path, "roles": list[str], "switch": bool, "order": bool}.get(about["kind"], str)
+    kind = {"file": Path, "roles": list[str], "switch": bool, "order": bool, "metres": float}.get(about["kind"], str)
     return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option])
 
 

@@ -13,8 +13,7 @@ from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar
 from stp_core.checkins import VENUE_COLUMNS, Checkins
 from stp_core.errors import InputError
 from stp_core.reading.formats.sources import MANIFEST, File
-from stp_core.reading.times.parsing import as_duration
-from stp_core.reading.times.zones import offset_text, zone_name
+from stp_core.reading.times.clocks import as_duration, offset_text, zone_name
 from stp_core.spreadsheets import csv_bytes
 from stp_core.writing import Outputs, PathLike, protecting, with_manifest, write
 

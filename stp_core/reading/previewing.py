@@ -42,6 +42,7 @@ def preview(
     columns: Mapping[str, object] | None = None,
     kind: Literal["checkins", "venues", "friends"] = "checkins",
     n_rows: int = 10,
+    one_person: bool = False,
 ) -> Preview:
     """Find a source's columns and their roles, given the same `columns` as `read_checkins`. Never raises."""
     try:
@@ -52,7 +53,7 @@ def preview(
         table = read_table(file, chosen.values())
     except InputError as problem:
         return Preview(problem=problem)
-    roles = find_roles(table, kind, chosen)
+    roles = find_roles(table, kind, chosen, one_person and kind == "checkins")
     rows = pd.DataFrame({name: as_text(cells) for name, cells in table.cells.head(n_rows).items()})
     return Preview(
         tuple(table.cells), roles.columns, rows.rename_axis(table.unit), roles.layout.name, roles.open_choice

@@ -5,11 +5,14 @@ import pandas as pd
 
 from stp_core.calendar import Calendar
 from stp_core.errors import InputError
+from stp_core.options import ReadingOptions
 from stp_core.reading.cells.table import quote
 from stp_core.reading.cells.values import read_labels, read_numbers
 from stp_core.reading.columns.layouts import plain
+from stp_core.reading.columns.roles import Roles
 from stp_core.reading.formats.sources import Source, open_source, read_table
-from stp_core.reading.times.parsing import as_duration, read_times
+from stp_core.reading.times.clocks import Times, as_duration
+from stp_core.reading.times.parsing import read_times
 
 _HEADINGS = {"user": "user", "userid": "user", "time": "time", "hours": "time", "after": "time", "category": "category"}
 
@@ -32,7 +35,8 @@ def read_queries(source: Source, calendar: Calendar) -> pd.DataFrame:
         return queries.assign(time=[])
 
     if calendar.dated:
-        times = read_times(table, {"time": roles["time"]}, day_first=None)
+        times = read_times(table, Roles({"time": roles["time"]}), ReadingOptions())
+        assert isinstance(times, Times)  # as no unit was given
         zoned = times.in_utc & calendar.absolute
         readings = pd.DatetimeIndex(np.where(zoned, times.values, times.values + as_duration(times.offset_hours)))
         queries["time"] = np.where(zoned, readings.tz_localize("UTC").astype(object), readings.astype(object))

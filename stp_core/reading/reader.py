@@ -12,19 +12,20 @@ import pandas as pd
 
 from stp_core.checkins import VENUE_COLUMNS, Checkins, subset
 from stp_core.errors import InputError, warn
-from stp_core.options import ReadingOptions
+from stp_core.options import OPTIONS, ReadingOptions
 from stp_core.reading.cells.table import count
 from stp_core.reading.columns.roles import chosen_columns, settle_roles
 from stp_core.reading.folder import Manifest, read_manifest
-from stp_core.reading.formats.documents import from_frame
+from stp_core.reading.formats.frames import from_frame
 from stp_core.reading.formats.matlab import read_matlab
 from stp_core.reading.formats.sources import File, Opened, Source, open_source, read_table
 from stp_core.reading.health import checks
+from stp_core.reading.health.clock import compare_time_columns
 from stp_core.reading.health.outages import find_outages
 from stp_core.reading.places.venues import describe_venues
 from stp_core.reading.rows import parse_rows, place_rows, refuse_if_empty, without_repeats
 from stp_core.reading.side_files import add_venues, read_friends
-from stp_core.reading.times.zones import zone_name
+from stp_core.reading.times.clocks import zone_name
 
 Data: TypeAlias = Checkins | Source
 Arguments = ParamSpec("Arguments")
@@ -53,7 +54,7 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
     Parameters
     ----------
     source : path, open binary file or DataFrame
-        Delimited text, xlsx, JSON, Parquet or .mat, perhaps in gzip or zip; or a data folder.
+        Delimited text, xlsx, JSON, Parquet, .mat or GPS tracks, perhaps packed; a data folder; or a person's export.
     friends, venues : path, open binary file or DataFrame, optional
         Pairs of users; and venues' names, categories and coordinates. Each replaces the source's own.
     timezone : str, optional
@@ -66,6 +67,17 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
         How to read 01/02/2015, where no date in the file settles it.
     merge_repeats : bool
         Drop a check-in that follows the same user's at the same venue within 10 minutes.
+    file_timezone : str, optional
+        The zone that the times are written in, where the file says none or the wrong one.
+    time_unit : {"seconds", "minutes", "hours", "days"}, optional
+        What times that are plain numbers count.
+    time_origin : str or date, optional
+        What they count from, such as ``"2001-01-01"``. With a unit and no origin, the data has no calendar.
+    group_metres : float, optional
+        Positions within about this distance are one venue. With `merge_repeats`, a run of GPS fixes there is one
+        visit, and fixes in passing are none.
+    one_person : bool
+        The file is all one person's.
 
     Returns
     -------
@@ -82,7 +94,8 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
     >>> len(visits.users), len(visits.friends) > 0
     (240, True)
     """
-    zone, columns = zone_name(options.timezone) if options.timezone else None, options.columns
+    zone, written_in = (zone_name(each) if each else None for each in (options.timezone, options.file_timezone))
+    options, columns = replace(options, timezone=zone, file_timezone=written_in), options.columns
     opened = open_source(source)
     for kind, side_file in {"friends": options.friends, "venues": options.venues}.items():
         if side_file is not None:
@@ -90,13 +103,19 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
             setattr(opened, kind, beside.main)
             opened.paths += beside.paths
     if isinstance(opened.main, File) and opened.main.is_matlab:
+        if unused := [
+            name for name in ("time_unit", "time_origin", "group_metres", "one_person") if getattr(options, name)
+        ]:
+            raise InputError(
+                f"{opened.main.name} has a fixed layout.", f"Leave out {OPTIONS[unused[0]]['flag']}.", unused[0], [None]
+            )
         data = _from_matlab(opened.main, opened.venues, columns, options.merge_repeats)
     else:
-        data = _from_table(opened, zone, options)
+        data = _from_table(opened, options)
 
     notes = list(data.notes)
-    if zone and not data.calendar.dated:
-        notes.append(f"The time zone {zone} was not used, because the data has no calendar.")
+    if (zone or written_in) and not data.calendar.dated:
+        notes.append(f"The time zone {zone or written_in} was not used, because the data has no calendar.")
     if options.directed is not None or options.friends is not None:
         data = replace(data, directed=bool(options.directed))
     if opened.friends is not None:
@@ -120,20 +139,22 @@ def as_checkins(data: Data, name: str = "data") -> Checkins:
     return read
 
 
-def _from_table(opened: Opened, zone: str | None, options: ReadingOptions) -> Checkins:
-    # What we wrote ourselves was cleaned then, and must come back row for row.
-    trusted = opened.manifest is not None
+def _from_table(opened: Opened, options: ReadingOptions) -> Checkins:
     manifest = read_manifest(opened.manifest) if opened.manifest else Manifest()
     chosen = chosen_columns(options.columns, "checkins")
     table = read_table(opened.main, chosen.values())
     refuse_if_empty(table)
-    roles = settle_roles(table, "checkins", chosen)
-    rows = parse_rows(table, roles, options.day_first, trusted)
+    table.trusted = opened.manifest is not None
+    roles = settle_roles(table, "checkins", chosen, options.one_person)
+    compare_time_columns(table, roles, options)
+    rows = parse_rows(table, roles, options)
     venues = describe_venues(table, roles.columns, rows.kept, rows.venue, rows.labels, rows.points)
     if opened.venues is not None:
-        venues = add_venues(venues, opened.venues, options.columns, table.notes)
-    placed = place_rows(table, rows, roles.columns, venues, zone, manifest.timezone)
-    checkins = without_repeats(table, rows, placed, options.merge_repeats, trusted)
+        venues = add_venues(
+            venues, opened.venues, options.columns, table.notes, table.trusted and options.venues is None
+        )
+    placed = place_rows(table, rows, roles.columns, venues, options, manifest.timezone)
+    checkins = without_repeats(table, rows, placed, bool(options.merge_repeats))
     notes, dropped = (*table.dropped_notes(), *table.notes), table.dropped_rows()
     del table, rows  # A large file's text is most of the memory in use.
 
@@ -161,7 +182,7 @@ def _from_matlab(
     notes = list(data.notes)
     if venues is not None:
         data = replace(data, venues=add_venues(data.venues, venues, columns, notes).fillna(VENUE_COLUMNS))
-    rapid = checks.rapid_repeats(data.hours, data.user, data.venue)
+    rapid, _ = checks.close_together(data.hours, data.user, data.venue)
     table = from_frame(data.to_frame(), file.name)
     checks.report_rapid_repeats(table, np.flatnonzero(rapid), merge)
     notes += table.dropped_notes() + table.notes

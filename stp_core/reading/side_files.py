@@ -11,15 +11,21 @@ from stp_core.reading.cells.values import read_labels
 from stp_core.reading.columns.layouts import is_known_heading, plain
 from stp_core.reading.columns.roles import chosen_columns, settle_roles
 from stp_core.reading.formats.sources import File, read_table
-from stp_core.reading.places.venues import describe_venues, read_coordinates
+from stp_core.reading.places.coordinates import read_coordinates
+from stp_core.reading.places.venues import describe_venues
 
 
 def add_venues(
-    known: pd.DataFrame, file: File | pd.DataFrame, columns: Mapping[str, object] | None, notes: list[str]
+    known: pd.DataFrame,
+    file: File | pd.DataFrame,
+    columns: Mapping[str, object] | None,
+    notes: list[str],
+    trusted: bool = False,
 ) -> pd.DataFrame:
     """`known`, by venue id, with what a venues file says put over it."""
     chosen = chosen_columns(columns, "venues")
     table = read_table(file, chosen.values())
+    table.trusted = trusted
     if table.cells.empty:
         notes.append(f"The venues file {table.name} has no rows.")
         return known

@@ -19,6 +19,7 @@ from stp_core.analysis import evaluation
 from stp_core.models.recipes import RECIPES
 from tests.dashboard.driving import PATIENCE_MS, ROOT
 from tests.dashboard.invented import town, uploaded
+from tests.reading import tracks
 from tests.social.villages import Village
 
 
@@ -235,6 +236,8 @@ def test_a_simulated_folder_is_compared_with_the_truth_it_holds(app, tmp_path):
 
 def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(app, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
+    app.space.read(uploaded(town()))  # afresh, as Overview has found the ties by now
+    app.settle().space.fit()
     assert "out together" not in app.go("network").text
     assert "out together" in app.click("Find the ties").text
     assert app.go("export").widget("download_button", "Parameters").disabled
@@ -255,3 +258,13 @@ def test_warnings_show_on_the_pages_they_concern_and_evaluation_uses_the_models_
         assert app.go(page).text.count("The fit of where did not converge") == 1, page
     assert (used["paper"], used["routine"]) == (2, None)
     assert "did not converge" not in app.go("sociality").text
+
+
+def test_a_note_or_a_refusal_offers_its_remedy_as_one_click(app):
+    fixes, truth = tracks.simulate(people=1, stays=6)
+    app.upload("walk.csv", fixes.drop(columns="user").assign(mood=fixes.index % 3).to_csv(index=False).encode())
+    assert app.widget("button", "Take the user from `mood`")
+    assert "GPS" not in app.text
+    assert "different positions" in app.click("It is all one person's").text
+    assert f"holds {len(truth)} check-ins by 1 person" in app.click("Find the stays, within 100 m").text
+    assert "--group-metres 100 --one-person" in app.go("export").at.code[0].value.replace(" \\\n ", "")

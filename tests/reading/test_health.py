@@ -3,7 +3,7 @@ import pytest
 
 from stp_core import InputError
 from stp_core.reading import summarize
-from stp_core.reading.health.checks import rapid_repeats
+from stp_core.reading.health.checks import close_together
 from stp_core.reading.health.outages import find_outages
 from tests.reading.helpers import lines, note, read
 
@@ -46,7 +46,7 @@ def test_rapid_repeats_are_kept_unless_merged():
 
 def test_rapid_repeats_keep_apart_users_whose_numbers_share_their_low_bits():
     user = np.array([1, 1 + 2**16, 1], dtype=np.int32)
-    assert list(rapid_repeats(np.array([0, 0.01, 0.02]), user, np.zeros(3))) == [False, False, True]
+    assert list(close_together(np.array([0, 0.01, 0.02]), user, np.zeros(3))[0]) == [False, False, True]
 
 
 def test_swapped_columns_are_swapped_back_whole():

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.public_data import SETS
 from stp_core.reading import read_checkins, summarize
 from tests.reading.helpers import assert_same
+from tests.reading.test_clocks import doubts
 
 DATA = Path(os.environ.get("STP_DATA", ""))
 pytestmark = pytest.mark.skipif(not os.environ.get("STP_DATA"), reason="STP_DATA is not set")
@@ -42,3 +44,8 @@ def test_the_authors_simulation():
     data = read_checkins(DATA / "authors_synthetic/erdos.mat")
     assert (len(data), data.simulated, data.directed) == (10_000, True, True)
     assert data.defaults == {"model": "paper", "period_hours": 12, "sigma_hours": 0.5}
+
+
+@pytest.mark.parametrize("file", [*(each.files[0] for each in SETS.values()), "nyc_benchmark/checkins.csv.gz"])
+def test_no_false_alarm_about_the_clock(file):
+    assert not doubts(read_checkins(Path(os.environ["STP_DATA"], file)))

@@ -36,6 +36,10 @@ class Table:
         If not, the columns are named "1", "2" and so on.
     guarded : bool
         Cells may carry the apostrophe that keeps a spreadsheet from running them.
+    layout : str
+        The layout that its format implies, if any.
+    trusted : bool
+        We wrote it ourselves. It was cleaned then, and must come back row for row.
     dropped : list of DataFrame
         Rows left out so far, as ``line``, ``reason`` and ``text``.
     """
@@ -45,17 +49,26 @@ class Table:
     unit: str = "line"
     headed: bool = True
     guarded: bool = False
+    layout: str = ""
+    trusted: bool = False
     notes: list[str] = field(default_factory=list)
     dropped: list[pd.DataFrame] = field(default_factory=list)
+    _samples: dict[str, tuple[pd.Index, pd.Series]] = field(default_factory=dict, init=False)
 
     def sample(self, column: str) -> pd.Series:
         """Some of a column's filled cells as text, from all through the file."""
+        if (kept := self._samples.get(column)) and kept[0] is self.cells.index:
+            return kept[1]
         cells = self.cells[column]
         # Slices are free, but picking rows from text held in pieces would join them all first.
         step = max(SAMPLE_ROWS, len(cells) // 10)
         spread = pd.concat([cells.iloc[at : at + SAMPLE_ROWS] for at in range(0, len(cells) or 1, step)])
         text = as_text(spread).str.strip()
-        return text[text != ""]
+        self._samples[column] = self.cells.index, text[text != ""]
+        return self._samples[column][1]
+
+    def is_filled(self, column: str) -> np.ndarray:
+        return (as_text(self.cells[column]).str.strip() != "").to_numpy()
 
     def text(self, rows: np.ndarray | slice) -> pd.Series:
         """The rows at these positions, each as one text."""
@@ -73,6 +86,12 @@ class Table:
             self.notes.append(
                 Advice(f"{what}: {count(len(rows), 'row')}, such as {self.example(rows.min())}.", *remedy)
             )
+
+    def leave_out(self, what: str, is_out: np.ndarray) -> None:
+        """Note and forget rows that are no fault of the file. This moves the positions of the rest."""
+        if is_out.any():
+            self.note(what, np.flatnonzero(is_out))
+            self.cells = self.cells[~is_out]
 
     def drop(self, reason: str, rows: np.ndarray) -> None:
         """Record the rows at these positions as left out. `cells` keeps them, so that positions hold."""

@@ -1,15 +1,21 @@
 """Cells as ids, labels and numbers. Cleaning works on the distinct values, which are few."""
 
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stp_core.reading.cells.table import Table, as_text
+from stp_core.reading.cells.table import Table, as_text, cell_text
 from stp_core.spreadsheets import unguard_cells
 
 # What a spreadsheet or a float makes of a long id: 9.18274E+17.
 ROUNDED_ID = r"\d(\.\d+)?[eE]\+[1-9]\d"
+_QUOTED = r"""u?(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 
 
@@ -58,9 +64,15 @@ def read_numbers(cells: pd.Series) -> np.ndarray:
 
 
 def _to_floats(text: pd.Series) -> np.ndarray:
-    empty = text == ""
-    numbers = pc.cast(pa.array(text.mask(empty) if empty.any() else text), pa.float64())
-    return np.array(numbers.to_numpy(zero_copy_only=False))
+    cells = pa.array(text)
+    if len(text) and text.iloc[0].isdigit() and not pc.any(pc.starts_with(cells, "0")).as_py():
+        with suppress(pa.ArrowInvalid):  # Whole numbers are read much faster, but 0x1F would pass for one.
+            return pc.cast(cells, pa.int64()).to_numpy().astype(float)
+    try:
+        numbers = pc.cast(cells, pa.float64())
+    except pa.ArrowInvalid:
+        numbers = pc.cast(pa.array(text.mask(text == "")), pa.float64())
+    return np.require(numbers.to_numpy(zero_copy_only=False), requirements="W")
 
 
 def extract(text: pd.Series, pattern: str) -> pd.DataFrame:
@@ -68,3 +80,37 @@ def extract(text: pd.Series, pattern: str) -> pd.DataFrame:
     found = pc.extract_regex(pa.array(text), pattern)
     groups = {group.name: pc.struct_field(found, group.name).fill_null("") for group in found.type}
     return pa.table(groups).to_pandas().set_axis(text.index)
+
+
+def middle_of(coordinates: Any) -> str:
+    """Nested lists of longitude and latitude, as GeoJSON and GeoArrow have them, as one point in WKT."""
+    pending, vertices = [coordinates], []
+    while pending:
+        part = pending.pop()
+        if isinstance(part, dict):
+            part = part.get("coordinates", [part.get("x"), part.get("y")])
+        if isinstance(part, list | tuple | np.ndarray) and len(part):
+            if isinstance(part[0], list | tuple | np.ndarray | dict):
+                pending += list(part)
+            else:
+                vertices.append(part[:2])
+    try:
+        corners = np.array(vertices, dtype=float)
+        east, north = ((corners.min(axis=0) + corners.max(axis=0)) / 2).tolist()
+    except (ValueError, TypeError):
+        return ""
+    return f"POINT ({east} {north})"
+
+
+def first_of_list(text: str) -> str:
+    """The first entry of a list as Python, JSON, NumPy, R or PostgreSQL writes it; of records, the first's name."""
+    if named := re.search(rf"""["']name["']\s*:\s*({_QUOTED})""", text):
+        entry = named[1]
+    else:
+        entry = re.match(rf"(?:c\(|[\[{{(])?\s*({_QUOTED}|[^,\]}}]*)", text)[1].strip()  # type: ignore[index]
+    if not re.fullmatch(_QUOTED, entry):
+        return entry
+    inner = entry.removeprefix("u")[1:-1].replace("\\'", "'").replace("\\x", "\\u00")
+    with suppress(ValueError):
+        inner = json.loads(f'"{inner}"')
+    return cell_text(inner)

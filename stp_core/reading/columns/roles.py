@@ -3,15 +3,19 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
 
 from stp_core.errors import InputError
-from stp_core.reading.cells.table import Table, quote
+from stp_core.reading.cells.table import Table, as_text, quote
 from stp_core.reading.columns.layouts import (
     CLOCK,
     HEADINGS,
+    IMPERSONAL,
+    INTO_THE_DAY,
     LAYOUTS,
     LOOKS,
-    SAME_HEADINGS,
     Layout,
     is_known_heading,
     plain,
@@ -66,17 +70,23 @@ def chosen_columns(columns: Mapping[str, object] | None, kind: str) -> dict[str,
     return chosen
 
 
-def find_roles(table: Table, kind: str, chosen: Mapping[str, str]) -> Roles:
+def find_roles(table: Table, kind: str, chosen: Mapping[str, str], one_person: bool = False) -> Roles:
     """Roles come from the caller, then a known layout, then the usual headings. An empty choice turns a role off."""
     roles = Roles()
     names = list(table.cells.columns)
-    spelled = {name: SAME_HEADINGS.get(plain(name), plain(name)) for name in names}
+    spelled = {name: plain(name) for name in names}
 
-    def ask(role: str, problem: str, options: Sequence[str]) -> None:
+    def ask(role: str, problem: str, options: Sequence[str], alone: bool = False) -> None:
         key = role if kind == "checkins" else f"{kind}.{role}"
         listed = ", ".join(map(quote, options[:20])) if table.headed else f"numbered 1 to {len(names)}, with no header"
         cause = f"{table.name} {problem}. The columns are {listed}."
-        roles.open_choice = roles.open_choice or InputError(cause, f"Choose with --column {key}=NAME.", key, options)
+        remedy = f"Choose with --column {key}=NAME" + (
+            ", or give --one-person if it is all one person's." if alone else "."
+        )
+        fixes: list[dict[str, Any]] = (
+            [{"one_person": True}, *({key: name} for name in _may_be_people(table, roles))] if alone else []
+        )
+        roles.open_choice = roles.open_choice or InputError(cause, remedy, key, options, fixes)
 
     for role, wanted in chosen.items():
         if column := _column_called(wanted, names):
@@ -84,6 +94,9 @@ def find_roles(table: Table, kind: str, chosen: Mapping[str, str]) -> Roles:
         elif wanted:
             ask(role, f"has no column {quote(wanted)} to take the {role} from", names)
     settled = set(chosen) | ({"time", "date"} if chosen.get("hours") else set())
+    if one_person:
+        settled.add("user")
+        roles.columns.pop("user", None)
 
     roles.layout, suggested = _known_layout(table, kind, spelled)
     for role, column in suggested.items():
@@ -99,16 +112,56 @@ def find_roles(table: Table, kind: str, chosen: Mapping[str, str]) -> Roles:
         elif found:
             roles.columns[role] = found[0]
 
-    if kind == "checkins" and "date" in roles.columns and "time" not in roles.columns:
-        roles.columns["time"] = roles.columns.pop("date")
+    if kind == "checkins":
+        _complete(table, roles.columns, settled, [name for name in names if name not in roles.columns.values()])
     for role in _missing(kind, roles):
-        ask(role, f"has no column that is known to hold the {role}", names)
+        alone = kind == "checkins" and role == "user"
+        if not (
+            alone
+            and (one_person or roles.layout.personal or ("user" not in chosen and not _may_be_people(table, roles)))
+        ):
+            ask(role, f"has no column that is known to hold the {role}", names, alone)
     return roles
 
 
-def settle_roles(table: Table, kind: str, chosen: Mapping[str, str]) -> Roles:
+def _complete(table: Table, columns: dict[str, str], settled: set[str], free: list[str]) -> None:
+    """The roles that show by a column's cells and neighbours more than by its heading."""
+    if "date" in columns and "time" not in columns:
+        counts = [name for pattern in INTO_THE_DAY for name in free if re.fullmatch(pattern, plain(name))]
+        has_clock = looks_like(table, columns["date"], r".*\d:\d.*|\d{9,}|\d+[.,]\d*[1-9]\d*")
+        has_clock &= not looks_like(table, columns["date"], r".*[T ]00:00(:00)?")
+        usable = counts and "time" not in settled and not has_clock and looks_like(table, counts[0], r"\d{1,5}(\.0)?")
+        columns["time"] = counts[0] if usable else columns.pop("date")
+    if "venue" in columns and "name" not in {*columns, *settled}:
+        for name in (name for name in free if plain(name) in ("name", "title")):
+            pairs = pd.DataFrame({role: as_text(table.cells[role].head(5000)) for role in {name, columns["venue"]}})
+            n_venues = pairs[columns["venue"]].nunique()
+            if len(pairs.drop_duplicates()) <= 1.02 * n_venues < 0.9 * len(pairs) and pairs[name].nunique() > 1:
+                columns["name"] = name
+
+
+def _may_be_people(table: Table, roles: Roles) -> list[str]:
+    """The unused columns that could tell people apart."""
+    return [
+        name
+        for name in table.cells
+        if name not in roles.columns.values()
+        and not (table.headed and re.fullmatch(IMPERSONAL, plain(name)) and not _is_repeated_id(table, name))
+        and table.sample(name).nunique() > 1
+        and not looks_like(table, name, r"-?\d+[.,]\d*[1-9]\d*|.*\d:\d\d.*")
+    ]
+
+
+def _is_repeated_id(table: Table, name: str) -> bool:
+    return (
+        bool(re.fullmatch(r"(id|no|index|unnamed)?\d*", plain(name)))
+        and not table.cells[name].head(5000).astype("str").is_unique
+    )
+
+
+def settle_roles(table: Table, kind: str, chosen: Mapping[str, str], one_person: bool = False) -> Roles:
     """As `find_roles`, but an open choice is raised and what was found is noted."""
-    roles = find_roles(table, kind, chosen)
+    roles = find_roles(table, kind, chosen, one_person)
     if roles.open_choice:
         raise roles.open_choice
     if any(plain(name) != role for role, name in roles.columns.items()):
@@ -116,6 +169,8 @@ def settle_roles(table: Table, kind: str, chosen: Mapping[str, str]) -> Roles:
         label = quote if table.headed else "column {}".format
         found = ", ".join(f"{role} from {label(name)}" for role, name in roles.columns.items())
         table.notes.append(f"Read {table.name}{layout}: {found}.")
+    if kind == "checkins" and "user" not in roles.columns and not roles.layout.personal:
+        table.notes.append(f"With no user column, {table.name} was read as all one person's.")
     return roles
 
 
@@ -137,14 +192,26 @@ def _known_layout(table: Table, kind: str, spelled: dict[str, str]) -> tuple[Lay
     fitting = []
     for layout in LAYOUTS[kind]:
         order = layout.order.split()
-        if table.headed and layout.marks and all(plain(mark) in by_heading for mark in layout.marks.split()):
-            present = {role: plain(name) for role, name in layout.roles.items() if plain(name) in by_heading}
-            return layout, {role: by_heading[heading] for role, heading in present.items()}
+        is_marked = table.headed and layout.marks and all(plain(mark) in by_heading for mark in layout.marks.split())
+        if is_marked or layout.name == table.layout:
+            versions = {
+                role: [by_heading[plain(name)] for name in names.split() if plain(name) in by_heading]
+                for role, names in layout.roles.items()
+            }
+            return layout, {role: _first_filled(table, names) for role, names in versions.items() if names}
         if not table.headed and len(order) == len(spelled):
             columns = {role: name for role, name in zip(order, spelled, strict=True) if role != "-"}
             if all(_could_hold(table, name, role) for role, name in columns.items()):
                 fitting.append((layout, columns))
     return fitting[0] if len(fitting) == 1 else (Layout(""), {})
+
+
+def _first_filled(table: Table, names: list[str]) -> str:
+    for other in names[1:]:
+        table.cells[names[0]] = as_text(table.cells[names[0]]).where(
+            table.is_filled(names[0]), as_text(table.cells[other])
+        )
+    return names[0]
 
 
 def _could_hold(table: Table, column: str, role: str) -> bool:
@@ -155,7 +222,7 @@ def _could_hold(table: Table, column: str, role: str) -> bool:
 
 def _is_wanted(role: str, found: dict[str, str], table: Table) -> bool:
     if role == "date":
-        return "time" not in found or looks_like(table, found["time"], CLOCK)
+        return "time" not in found or looks_like(table, found["time"], rf"{CLOCK}|\d{{1,4}}")
     if role == "hours":
         return not {"time", "date"} & set(found)
     return role != "point" or not {"latitude", "longitude"} <= set(found)
@@ -174,9 +241,8 @@ def _best_matches(table: Table, role: str, patterns: list[str], spelled: dict[st
 
 def _missing(kind: str, roles: Roles) -> list[str]:
     found = set(roles.columns)
-    needed = {"checkins": ["user", "time", "venue"], "venues": ["venue"], "friends": ["user", "friend"]}[kind]
+    needed = {"checkins": ["time", "venue", "user"], "venues": ["venue"], "friends": ["user", "friend"]}[kind]
     if kind == "checkins":
-        found |= {"user"} if roles.layout.personal else set()
         found |= {"time"} if "hours" in found else set()
         found |= {"venue"} if "point" in found or {"latitude", "longitude"} <= found else set()
     return [role for role in needed if role not in found]

@@ -4,9 +4,9 @@ import gzip
 import io
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeAlias
 
@@ -14,21 +14,24 @@ import pandas as pd
 
 from stp_core import limits
 from stp_core.errors import InputError
-from stp_core.reading.cells.table import Table, quote
-from stp_core.reading.formats import documents
+from stp_core.reading.cells.table import Table
+from stp_core.reading.formats import frames, geolife, gpx, owntracks, records
+from stp_core.reading.formats.collections import data_files, is_export, owners_of, parts_of_export
 from stp_core.reading.formats.decoding import to_utf8
 from stp_core.reading.formats.delimited import read_delimited
+from stp_core.reading.formats.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | pd.DataFrame
 
 MANIFEST = "dataset.json"
 _PIECE_BYTES = 1 << 26
-_EXPORT_PART = re.compile(r"(checkins\d*|\d{4}_[A-Z]+)\.json")
+_HEAD_BYTES, _MOST_FILES_LISTED = 4096, 200_000
+_TRACKS = {gpx.START: gpx.read_gpx, geolife.START: geolife.read_plt, owntracks.START: owntracks.read_rec}
 _UNREAD_FORMS = {
     rb"\xd0\xcf\x11\xe0": "an old or locked Excel file. Save it as xlsx or CSV",
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x8b|PK\x03\x04|.{257}ustar": "an archive. Unpack it",
     rb"%PDF|\x89PNG|\xff\xd8\xff|SQLite format": "not a table that can be read. Export the data as CSV",
-    rb"\s*<(!(?i:doctype)|(?i:html)|\?xml)": "a web page or XML. Download the data file itself, or export it as CSV",
+    rb"\s*<(!(?i:doctype)|(?i:html)|\?xml)": "a web page or XML. Download the data file, or export CSV or GPX",
     rb"\s*(```|//)[^\n]*\n\s*[\[{]": "JSON below a code fence or a comment. Remove those lines",
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Download the file itself",
 }
@@ -36,10 +39,11 @@ _UNREAD_FORMS = {
 
 @dataclass
 class File:
-    """A file's content, unpacked. An export that comes in several JSON files has several parts."""
+    """A file's content, unpacked. An export in several files has several parts, perhaps with their owners."""
 
     name: str
     parts: list[bytes]
+    owners: list[str] = field(default_factory=list)
 
     @property
     def is_matlab(self) -> bool:
@@ -62,7 +66,10 @@ def open_source(source: Source) -> Opened:
         return Opened(source)
     paths: list[Path] = []
 
-    def read_path(path: Path) -> bytes:
+    def read_path(path: Path, n_bytes: int | None = None) -> bytes:
+        if n_bytes:
+            with limits.damage_reported(path.name, "open for reading"), path.open("rb") as file:
+                return file.read(n_bytes)
         content = _read_path(path)
         paths.append(path.absolute())
         return content
@@ -72,12 +79,13 @@ def open_source(source: Source) -> Opened:
     return replace(_open(source, read_path), paths=tuple(paths))
 
 
-def _open(source: Source, read_path: Callable[[Path], bytes]) -> Opened:
+def _open(source: Source, read_path: Callable[..., bytes]) -> Opened:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-            files = {child.name: partial(read_path, child) for child in path.glob("*") if child.is_file()}
-            return _open_collection(files, path.name or str(path))
+            return _open_collection(
+                _files_in(path), lambda file, *n: read_path(path / file, *n), path.name or str(path)
+            )
         name, content = path.name, read_path(path)
     elif hasattr(source, "read"):
         name = Path(str(getattr(source, "name", "The file"))).name
@@ -87,13 +95,13 @@ def _open(source: Source, read_path: Callable[[Path], bytes]) -> Opened:
     if content.startswith(b"PK\x03\x04") and not _is_workbook(content, name):
         with limits.open_zip(io.BytesIO(content), name) as archive:
             members = [member for member in archive.namelist() if not member.endswith("/")]
-            return _open_collection({m: partial(limits.read_member, archive, m, name) for m in members}, name)
+            return _open_collection(members, lambda member, *n: limits.read_member(archive, member, name, *n), name)
     return Opened(File(name, [_gunzip(content, name)]))
 
 
 def read_table(file: File | pd.DataFrame, named: Collection[str] = ()) -> Table:
     """A file's cells, without empty rows. `named` are headings that the caller expects. A `File` is used up."""
-    table = documents.from_frame(file, "the DataFrame") if isinstance(file, pd.DataFrame) else _parse(file, named)
+    table = frames.from_frame(file, "the DataFrame") if isinstance(file, pd.DataFrame) else _parse(file, named)
     blank = table.cells
     for name in table.cells:
         cells = blank[name]
@@ -109,22 +117,40 @@ def _parse(file: File, named: Collection[str]) -> Table:
     # Taking the parts away lets a large file's bytes go as soon as they are parsed.
     name, parts, file.parts = file.name, file.parts, []
     if parts[0].startswith(b"PAR1"):
-        with limits.damage_reported(name, "a Parquet file"):
-            frame = limits.read_parquet(parts[0], name).to_pandas(integer_object_nulls=True)
-        return documents.from_frame(frame, name)
+        return frames.read_parquet(parts[0], name)
     if parts[0].startswith(b"PK\x03\x04") and _is_workbook(parts[0], name):
-        return documents.read_workbook(parts[0], name, named)
+        return read_workbook(parts[0], name, named)
     for start, problem in _UNREAD_FORMS.items():
-        if re.match(start, parts[0], re.DOTALL):
+        if re.match(start, parts[0], re.DOTALL) and not gpx.START.match(parts[0]):
             raise InputError(f"{name} is {problem}.")
     notes: list[str] = []
     parts = [to_utf8(part, name, notes) for part in parts]
-    if documents.JSON_START.match(parts[0]):
-        table = documents.read_json(parts, name, named)
+    if read_track := next((read for start, read in _TRACKS.items() if start.match(parts[0])), None):
+        table = _joined([read_track(part, name) for part in parts], file.owners)
+    elif records.JSON_START.match(parts[0]):
+        table = records.read_json(parts, name, named)
     else:
         table = read_delimited(parts[0], name, named)
     table.notes[:0] = notes
     return table
+
+
+def _joined(tables: list[Table], owners: list[str]) -> Table:
+    for table, owner in zip(tables, owners, strict=False):
+        table.cells["user"] = owner
+    if len(tables) == 1:
+        return tables[0]
+    limits.check_shape(sum(len(table.cells) for table in tables), 0, tables[0].name)
+    cells = pd.concat([table.cells for table in tables], ignore_index=True).fillna("")
+    notes = list(dict.fromkeys(note for table in tables for note in table.notes))[:5]
+    dropped = [rows for table in tables for rows in table.dropped]
+    return replace(
+        tables[0],
+        cells=cells.set_axis(cells.index + 1),
+        unit="point",
+        notes=notes,
+        dropped=[pd.concat(dropped)] if dropped else [],
+    )
 
 
 def _read_path(path: Path) -> bytes:
@@ -175,22 +201,38 @@ def _is_workbook(content: bytes, name: str) -> bool:
     return "xl/workbook.xml" in members
 
 
-def _open_collection(files: Mapping[str, Callable[[], bytes]], name: str) -> Opened:
-    """A folder or a zip: a data folder, an export in parts, or one file with perhaps a read-me."""
-    paths = [PurePosixPath(path) for path in sorted(files, key=lambda path: (path.count("/"), path))]
-    readers = {PurePosixPath(path): read for path, read in files.items()}
-    paths = [path for path in paths if not re.search(r"(?i)^[.~]|read_?me|licen[cs]e", path.name)]
+def _files_in(folder: Path) -> list[str]:
+    """Its own files if they are a data folder or one table, and otherwise those of its subfolders too."""
+    own = [child.name for child in folder.glob("*") if child.is_file()]
+    if "checkins.csv" in own or [path.suffix for path in data_files(own)] in (
+        [".csv"],
+        [".xlsx"],
+        [".parquet"],
+        [".gz"],
+    ):
+        return own
+    inner = (Path(root, file) for root, _, files in os.walk(folder) for file in files)
+    found = [path.relative_to(folder).as_posix() for path in islice(inner, _MOST_FILES_LISTED) if path.is_file()]
+    found = [
+        path for path in found if not path.endswith("/checkins.csv")
+    ]  # an earlier output is not this folder's data
+    return own if len(data_files(own)) == 1 and not any(map(is_export, found)) else found
+
+
+def _open_collection(names: list[str], read: Callable[..., bytes], name: str) -> Opened:
+    """A folder or a zip: a data folder, an export in parts, or one file. `read` takes a name, and perhaps a length."""
+    paths, spelled = data_files(names), {PurePosixPath(path): path for path in names}
 
     def opened(path: PurePosixPath) -> File:
-        return File(path.name, [_gunzip(readers[path](), path.name)])
+        return File(path.name, [_gunzip(read(spelled[path]), path.name)])
 
     if main := next((path for path in paths if path.name == "checkins.csv"), None):
         beside = [main.with_name(other) for other in ("venues.csv", "friends.csv", MANIFEST)]
         venues, friends, manifest = (opened(path) if path in paths else None for path in beside)
         return Opened(opened(main), venues, friends, manifest)
-    if parts := [path for path in paths if _EXPORT_PART.fullmatch(path.name)]:
-        return Opened(File(name, [readers[path]() for path in parts]))
-    if len(paths) == 1:
-        return Opened(opened(paths[0]))
-    holds = f"{len(paths)} files, such as {', '.join(quote(path.name) for path in paths[:4])}" if paths else "no data"
-    raise InputError(f"{name} has no checkins.csv, and holds {holds}. Give the file of check-ins itself.")
+    parts = parts_of_export(paths, lambda path: read(spelled[path], _HEAD_BYTES), name)
+    file, size = File(parts[0].name if len(parts) == 1 else name, [], owners_of(parts)), 0
+    for path in parts:
+        file.parts += opened(path).parts
+        limits.check_size(size := size + len(file.parts[-1]), name)
+    return Opened(file)

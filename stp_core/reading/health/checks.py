@@ -3,31 +3,12 @@
 import numpy as np
 
 from stp_core.checkins import Checkins
-from stp_core.reading.cells.table import Table, count
-from stp_core.reading.times.parsing import MICROSECONDS_PER_DAY
+from stp_core.reading.cells.table import Table, count, quote
+from stp_core.reading.columns.layouts import plain
 
 RAPID_REPEAT_MINUTES = 10
-_STRAY_GAP_DAYS = 730
+_REPEAT_COUNTS = ("numrepeat", "clicktimes", "visitcount", "numvisits", "nvisits")
 _ENOUGH_CHECKINS, _ENOUGH_PER_USER, _ENOUGH_DAYS = 500, 5, 14
-
-
-def stray_dates(times: np.ndarray) -> np.ndarray:
-    """Which times are lone dates, years from all the rest. They are placeholders and slips of the keyboard."""
-    if np.ptp(times.view(np.int64)) < _STRAY_GAP_DAYS * MICROSECONDS_PER_DAY:
-        return np.zeros(len(times), dtype=bool)
-    days = times.view(np.int64) // MICROSECONDS_PER_DAY
-    first = days.min()
-    per_day = np.bincount(days - first)
-    active = np.flatnonzero(per_day)
-    spells = np.split(active, np.flatnonzero(np.diff(active) > _STRAY_GAP_DAYS) + 1)
-    is_stray = np.zeros(len(per_day), dtype=bool)
-    for spell in spells:
-        size = per_day[spell].sum()
-        is_lone = size <= max(3, len(days) / 1000) or len(spell) == 1
-        is_unix_zero = np.abs(spell + first).max() <= 1
-        is_stray[spell] = (is_lone and size <= len(days) / 10) or (is_unix_zero and len(spells) > 1)
-    # Where strays would be most of the data, it is only sparse.
-    return is_stray[days - first] & (per_day[is_stray].sum() < len(days) / 2)
 
 
 def exact_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
@@ -35,19 +16,37 @@ def exact_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.
     return np.append(False, (hours[1:] == hours[:-1]) & (user[1:] == user[:-1]) & (venue[1:] == venue[:-1]))
 
 
-def rapid_repeats(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> np.ndarray:
-    """Which check-ins, in order of time, come within minutes of the user's last one, at the same venue."""
-    # A stable sort by user, 16 bits at a time: NumPy sorts so few by counting, which is several times quicker.
+def _by_user(user: np.ndarray) -> np.ndarray:
+    # A stable sort, 16 bits at a time: NumPy sorts so few by counting, which is several times quicker.
     order = np.argsort(user.astype(np.uint16), kind="stable")
-    if user.max() >= 2**16:
-        order = order[np.argsort((user[order] >> 16).astype(np.uint16), kind="stable")]
-    user = user[order]
-    venue = venue[order]
-    again = np.flatnonzero((user[1:] == user[:-1]) & (venue[1:] == venue[:-1]))
-    earlier, later = order[again], order[again + 1]
-    rapid = np.zeros(len(user), dtype=bool)
-    rapid[later] = hours[later] - hours[earlier] <= RAPID_REPEAT_MINUTES / 60 + 1e-7
-    return rapid
+    return order[np.argsort((user[order] >> 16).astype(np.uint16), kind="stable")] if user.max() >= 2**16 else order
+
+
+def close_together(hours: np.ndarray, user: np.ndarray, venue: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of check-ins in time order: the rapid repeats, and those within a minute of the user's last, elsewhere."""
+    order = _by_user(user)
+    gaps = np.diff(hours[order])
+    soon = np.flatnonzero(gaps <= RAPID_REPEAT_MINUTES / 60 + 1e-7)
+    soon = soon[user[order[soon]] == user[order[soon + 1]]]
+    later = order[soon + 1]
+    rapid, at_once = np.zeros((2, len(user)), dtype=bool)
+    rapid[later] = venue[order[soon]] == venue[later]
+    at_once[later] = ~rapid[later] & (gaps[soon] < 1 / 60 - 1e-7)
+    return rapid, at_once
+
+
+def report_no_returns(table: Table, user: np.ndarray, venue: np.ndarray) -> None:
+    """Files made for recommenders often keep one row for each user and venue."""
+    counted = next((name for name in table.cells if plain(name) in _REPEAT_COUNTS), None)
+    some = slice(None) if len(user) < 50_000 else user % (len(user) // 25_000) == 0
+    pairs = user[some].astype(np.int64) << 32 | venue[some]
+    is_ample = len(user) >= 200 and len(user) >= 5 * max(user.max(), venue.max() / 2.5)
+    if (counted or is_ample) and len(pairs) and len(np.unique(pairs)) == len(pairs):
+        sign = f", and {quote(counted)} counts the rest" if counted else ""
+        table.notes.append(
+            f"Nobody ever returns to a venue, so {table.name} seems to keep only one visit to each{sign}. "
+            "Habits cannot be learned from that: use the file with every check-in."
+        )
 
 
 def report_rapid_repeats(table: Table, rows: np.ndarray, merged: bool) -> None:

@@ -1,77 +1,24 @@
 """Each venue's name, category and coordinates, from rows that may disagree."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from stp_core.reading.cells.table import Table, as_text, count, quote
-from stp_core.reading.cells.values import extract, read_numbers
+from stp_core.reading.cells.table import Table, count, quote
+from stp_core.reading.cells.values import first_of_list
 from stp_core.reading.columns.layouts import plain
 
-_POINT = r"(?i)^(?:SRID=\d+;)?(?P<opening>[^\d+-]*)(?P<first>[+-]?[\d.e+-]+)°?[\s,;]+(?P<second>[+-]?[\d.e+-]+)"
 _FAR_APART_DEGREES = 0.02  # About 2 km.
 
 
-def read_coordinates(table: Table, columns: dict[str, str]) -> np.ndarray | None:
-    """Each row's latitude + longitude·i (one array, so that a pair stays together), NaN where unusable."""
-    if "latitude" in columns and "longitude" in columns:
-        latitude, longitude = (
-            read_numbers(table.cells[name]) / 1e7 if plain(name).endswith("e7") else read_numbers(table.cells[name])
-            for name in (columns["latitude"], columns["longitude"])
-        )
-    elif "point" in columns:
-        latitude, longitude = _read_points(table, columns["point"])
-    else:
-        for role, other in (("latitude", "longitude"), ("longitude", "latitude")):
-            if role in columns:
-                table.notes.append(f"{table.name} has a {role} but no {other}, so its coordinates are not used.")
-        return None
-
-    missing = np.isnan(latitude) | np.isnan(longitude) | ((latitude == 0) & (longitude == 0))
-    swapped = (latitude > 90) | (latitude < -90)
-    if swapped.any():
-        swapped &= (np.abs(latitude) <= 180) & (np.abs(longitude) <= 90)
-        straight = (np.abs(latitude) <= 90) & (np.abs(longitude) > 90) & (np.abs(longitude) <= 180)
-        # Many rows that can only be swapped, and none that cannot be, mean that the whole columns are.
-        if swapped.sum() > (~missing).sum() / 10 and not straight.any():
-            swapped = ~missing
-        latitude, longitude = np.where(swapped, longitude, latitude), np.where(swapped, latitude, longitude)
-    outside = ~missing & ((latitude > 90) | (latitude < -90) | (longitude > 180) | (longitude < -180))
-    if outside.sum() > (~missing).sum() / 2:
-        outside = ~missing  # In a projected grid, the few small numbers are not degrees either.
-    usable = ~missing & ~outside
-    table.note("Swapped latitude and longitude back", np.flatnonzero(swapped & usable))
-    table.note("Coordinates that are missing, unreadable or (0, 0) were not used", np.flatnonzero(missing))
-    table.note("Coordinates that are not degrees were not used", np.flatnonzero(outside), "Convert them to WGS 84.")
-    if np.count_nonzero(usable & (latitude < -60)) > usable.sum() / 2:
-        table.notes.append(f"Most of {table.name} lies in Antarctica. Check whether its coordinates are swapped.")
-    points = np.empty(len(usable), dtype=complex)
-    points.real, points.imag = latitude, longitude
-    points[~usable] = complex(np.nan, np.nan)
-    return points
-
-
-def _read_points(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """WKT and bracketed pairs have the longitude first, others the latitude, unless the heading says."""
-    parts = extract(as_text(table.cells[column]), _POINT)
-    first, second = read_numbers(parts["first"]), read_numbers(parts["second"])
-    longitude_first = parts["opening"].str.contains(r"(?i)point|\[").to_numpy()
-    if axis := re.search(r"(lat)(?:lng|lon|long)$|(?:lng|lon)lat$", plain(column)):
-        longitude_first = np.full(len(first), not axis[1])
-    if len(first) and not parts["opening"].str.contains("(?i)point|geo").any():
-        table.notes.append(
-            f"Read {quote(column)} with the {'longitude' if longitude_first.any() else 'latitude'} first."
-        )
-    return np.where(longitude_first, second, first), np.where(longitude_first, first, second)
-
-
-def venues_from_points(points: np.ndarray) -> pd.Categorical:
-    """Ids such as "40.7411 -73.9897", for rows that have only a position."""
-    codes, distinct = pd.factorize(points.round(6))
-    return pd.Categorical.from_codes(
-        codes, pd.Index([f"{p.real + 0} {p.imag + 0}" for p in distinct.tolist()], dtype="str")
-    )
+def _first_categories(table: Table, column: str, label: pd.Categorical) -> pd.Categorical:
+    names = pd.Series(label.categories)
+    is_list = names.str.fullmatch(r"""(?s)\[.*\]|\{.*\}|c?\(["'].*\)""") | (plain(column) == "categories")
+    if table.trusted or not is_list.any():
+        return label
+    table.notes.append(f"Took the first of each venue's {quote(column)} as its category.")
+    names[is_list] = [first_of_list(name[:10_000]) for name in names[is_list]]
+    codes, distinct = pd.factorize(names.mask(names == ""))
+    return pd.Categorical.from_codes(np.append(codes, -1)[label.codes], distinct)
 
 
 def describe_venues(
@@ -87,16 +34,14 @@ def describe_venues(
     codes, n_venues = venue.codes[kept].astype(np.intp), len(venue.categories)
     venues = pd.DataFrame(index=venue.categories, columns=["latitude", "longitude"], dtype=float)
     for role in ("name", "category"):
-        if role not in columns:
+        if role not in labels:
             venues[role] = pd.Series(dtype="str")
             continue
-        label = labels[role].reorder_categories(labels[role].categories.sort_values())
+        label = _first_categories(table, columns[role], labels[role]) if role == "category" else labels[role]
+        label = label.reorder_categories(label.categories.sort_values())
         values = np.where(label.codes < 0, np.nan, label.codes)[kept]
         commonest, differing = _commonest(codes, values, n_venues)
         text = pd.Series(label.categories.array.take(np.nan_to_num(commonest, nan=-1).astype(int), allow_fill=True))
-        if role == "category" and plain(columns[role]) == "categories":
-            text = text.str.strip("[]").str.replace(r"(?s),.*", "", regex=True)
-            table.notes.append(f"Took the first of each venue's {quote(columns[role])} as its category.")
         venues[role] = text.array
         if role == "category":
             n_mixed = count(len(np.unique(codes[differing])), "venue")

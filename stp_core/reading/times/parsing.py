@@ -1,97 +1,86 @@
-"""A column of times in any usual spelling. Nothing here knows where a check-in was: zones come later."""
+"""From one column or several to times. Nothing here knows where a check-in was: zones come later."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from stp_core.errors import Advice, InputError
+from stp_core.errors import InputError
+from stp_core.options import TIME_UNITS, ReadingOptions
 from stp_core.reading.cells.table import Table, as_text, quote
-from stp_core.reading.cells.values import extract, read_numbers
-from stp_core.reading.columns.layouts import CLOCK
-from stp_core.reading.columns.roles import looks_like
+from stp_core.reading.cells.values import read_numbers
+from stp_core.reading.columns.layouts import CLOCK, plain
+from stp_core.reading.columns.roles import Roles, looks_like
+from stp_core.reading.times.clocks import EARLIEST, LATEST, NO_TIME, Times
+from stp_core.reading.times.numbers import NUMBER, counted_from, from_numbers, from_unix
+from stp_core.reading.times.text import from_text
 
-MICROSECONDS_PER_DAY = 86_400 * 10**6
-_NO_TIME = np.datetime64("NaT", "us")
-_EARLIEST, _LATEST = np.datetime64("1700", "us"), np.datetime64("2250", "us")
-_SPREADSHEET_DAY_OF_1970 = 25_569
-
-_CHOOSE_ORDER = "Choose with --day-first or --month-first.", "day_first", (True, False)
-_COMPACT = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?"
-_DATE_AND_CLOCK = r"^(?P<date>[^:]*[^:\d])(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?)(?P<rest>.*)$"
-_AFTER_CLOCK = r"(?i)^\s*(?P<half>[ap]\.?\s?m\b\.?)?\s*(?P<zone>[a-z]*\s*(?:[+-][\d:]+)?)\s*(?P<year>\d{4})?$"
-_FILLER = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(at|of)\b|(?<=\d)(st|nd|rd|th|t)\b"
-_CLEAR_DATES = ["%Y %m %d", "%Y%m%d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%d%b%Y", "%d %b %y", "%b %d %y"]
-# CST, IST and BST are left out: each names several zones.
-_ZONE_HOURS = {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
-_ZONE_HOURS |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "BRT": -3}
+_UNIT_WORDS = {"seconds": "sec", "minutes": "min", "hours": "hour|hr|hora|heure|stunde"}
 
 
-@dataclass
-class Times:
-    """When each row happened, as far as its cell says.
-
-    Attributes
-    ----------
-    values : ndarray of datetime64[us]
-        NaT where unreadable.
-    in_utc : ndarray of bool
-        The value is an instant in UTC. If not, it is a reading of some clock.
-    offset_hours : ndarray
-        The offset written with the time; NaN if none, or only Z.
-    zone : str or None
-        The zone that a typed column carries.
-    """
-
-    values: np.ndarray
-    in_utc: np.ndarray
-    offset_hours: np.ndarray
-    zone: str | None = None
-
-    @classmethod
-    def plain(cls, values: np.ndarray, in_utc: bool) -> "Times":
-        return cls(values.astype("datetime64[us]"), np.full(len(values), in_utc), np.full(len(values), np.nan))
-
-    def take(self, rows: np.ndarray) -> "Times":
-        return Times(self.values[rows], self.in_utc[rows], self.offset_hours[rows], self.zone)
+def read_times(table: Table, roles: Roles, options: ReadingOptions) -> Times | np.ndarray:
+    """An array holds hours with no calendar."""
+    columns = roles.columns
+    if "hours" in columns:
+        when = from_numbers(table, columns["hours"], replace(options, time_unit=options.time_unit or "hours"))
+    elif "date" in columns and looks_like(table, columns["time"], r"\d{1,5}(\.0)?"):
+        when = _day_and_count(table, roles, options)
+    elif "date" in columns:
+        clocks = as_text(table.cells[columns["time"]]).str.strip()
+        clocks = clocks.str.replace(r"^(\d\d?)[.h](\d\d)$", r"\1:\2", regex=True)
+        when = from_text(
+            table, (_dates(table, columns["date"]) + " " + clocks).where(clocks != "", ""), options.day_first
+        )
+    else:
+        when = read_column(table, columns["time"], options)
+    if isinstance(when, Times):
+        ticks = when.values.view(np.int64)
+        when.values[(ticks < EARLIEST.view(np.int64)) | (ticks > LATEST.view(np.int64))] = NO_TIME
+        _heed_heading(table, roles, when)
+    return when
 
 
-def read_times(table: Table, columns: dict[str, str], day_first: bool | None) -> Times:
-    column = columns["time"]
+def read_column(table: Table, column: str, options: ReadingOptions) -> Times | np.ndarray:
     cells = table.cells[column]
-    if "date" in columns:
-        dates = as_text(table.cells[columns["date"]])
-        if looks_like(table, columns["date"], r"\d{5}(\.0)?"):
-            dates = pd.Series(_from_numbers(table, columns["date"]).values, dates.index).dt.strftime("%Y-%m-%d")
-        dates = dates.fillna("").str.replace(r"[T ]00:00(:00(\.0+)?)?\s*$", "", regex=True)
-        clocks = as_text(cells).str.strip().str.replace(r"^(\d\d?)[.h](\d\d)$", r"\1:\2", regex=True)
-        times = _from_text(table, (dates + " " + clocks).where(clocks != "", ""), day_first)
+    if looks_like(table, column, NUMBER):
+        when, other_kind = from_numbers(table, column, options), r"\d{4}-\d\d-\d\d.*"
+    elif options.time_unit or options.time_origin is not None:
+        option = "time_unit" if options.time_unit else "time_origin"
+        cause = f"{quote(column)} in {table.name} holds no plain numbers, so they cannot be counted."
+        raise InputError(cause, f"Leave out --{option.replace('_', '-')}.", option, [None])
     elif cells.dtype.kind == "M" and not isinstance(cells.dtype, pd.ArrowDtype):
-        times = _from_typed(pd.DatetimeIndex(cells))
-    elif looks_like(table, column, r"[+-]?\d+([.,]\d+)?([eE]\+?\d+)?"):
-        times = _from_numbers(table, column)
+        return _from_typed(pd.DatetimeIndex(cells))
     elif looks_like(table, column, CLOCK):
         cause = f"{quote(column)} in {table.name} holds times of day with no date."
         raise InputError(cause, "Choose with --column date=NAME.", "date", table.cells.columns)
     else:
-        times = _from_text(table, as_text(cells), day_first)
-    times.values[(times.values < _EARLIEST) | (times.values > _LATEST)] = _NO_TIME
-    return times
+        when, other_kind = from_text(table, as_text(cells), options.day_first), r"1\d{9}(\d{3})?"
+    # An export that spans several versions of a service may have both Unix and ISO times.
+    if isinstance(when, Times) and len(unread := np.flatnonzero(np.isnat(when.values))):
+        text = as_text(cells.iloc[unread])
+        if (is_other := text.str.fullmatch(other_kind).to_numpy()).any():
+            text, part = text[is_other], replace(table, cells=table.cells.iloc[unread[is_other]])
+            is_unix = text.iloc[0].isdigit()
+            when.put(unread[is_other], from_unix(read_numbers(text)) if is_unix else from_text(part, text, None))
+    return when
 
 
-def offsets_in_hours(text: pd.Series) -> np.ndarray:
-    """Offsets such as -04:00, +0530, UTC+2 or EDT. NaN for anything else."""
-    parts = extract(text, r"^(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d??)(?::?(?P<minutes>[0-5]\d))?$")
-    hours = read_numbers(parts["hours"]) + np.nan_to_num(read_numbers(parts["minutes"])) / 60
-    hours = np.where(hours <= 14, np.where(parts["sign"] == "-", -hours, hours), np.nan)
-    return np.where(text.isin(_ZONE_HOURS), text.map(_ZONE_HOURS).astype(float), hours)
-
-
-def as_duration(hours: np.ndarray) -> np.ndarray:
-    return np.rint(np.nan_to_num(hours) * 3600).astype("timedelta64[s]")
+def _heed_heading(table: Table, roles: Roles, times: Times) -> None:
+    headings = [plain(roles.columns.get(role, "")) for role in ("time", "date")]
+    # The field's benchmark files call the local time "UTCTimeOffset", or mark it +00:00.
+    if any(re.search("local|^utctimeoffset$", heading) for heading in headings):
+        if (
+            times.in_utc.any()
+            and not np.nan_to_num(times.offset_hours).any()
+            and not looks_like(table, roles.columns["time"], NUMBER)
+        ):
+            table.notes.append("Times marked as UTC were taken as local, as their heading says.")
+            times.in_utc[:], times.offset_hours[:] = False, np.nan
+    elif roles.layout.utc or any("utc" in heading for heading in headings):
+        if not (times.in_utc | np.isnat(times.values)).all():
+            table.notes.append("Times written with no zone were taken as UTC, as their heading or layout says.")
+        times.in_utc[:] = True
 
 
 def _from_typed(index: pd.DatetimeIndex) -> Times:
@@ -100,171 +89,45 @@ def _from_typed(index: pd.DatetimeIndex) -> Times:
     times = Times.plain(index.tz_convert(None).to_numpy(), in_utc=True)
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
     if name and "UTC" not in name:
-        times.zone = name
+        times.zones = pd.Categorical.from_codes(np.zeros(len(index), np.int8), [name])
     else:
         times.offset_hours = np.array((index.tz_localize(None) - index.tz_convert(None)) / pd.Timedelta(hours=1))
     return times
 
 
-def _from_numbers(table: Table, column: str) -> Times:
-    if table.sample(column).str.fullmatch(_COMPACT).mean() > 0.9:
-        digits = as_text(table.cells[column]).str.strip().str.pad(14, side="right", fillchar="0")
-        table.notes.append(f"Read the numbers in {quote(column)} as year, month, day and time, run together.")
-        return Times.plain(pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce").to_numpy(), in_utc=False)
-    numbers = read_numbers(table.cells[column])
-    numbers[~(np.abs(numbers) < 1e19)] = np.nan
-    typical = np.median(np.nan_to_num(read_numbers(table.sample(column)), posinf=0, neginf=0))
-    if 20_000 < typical < 80_000:
-        table.notes.append(
-            Advice(
-                f"Read the numbers in {quote(column)} as spreadsheet dates.",
-                "If they are hours, give --column hours=NAME.",
-                "hours",
-                [column],
-            )
-        )
-        seconds = np.rint((numbers - _SPREADSHEET_DAY_OF_1970) * 86_400)
-        return Times.plain(_from_microseconds(seconds * 1e6), in_utc=False)
-    if typical < 1e8:
+def _called(table: Table, pattern: str) -> str | None:
+    return next((name for name in table.cells if re.fullmatch(pattern, plain(name))), None)
+
+
+def _dates(table: Table, column: str) -> pd.Series:
+    """As text, from a column of dates or of spreadsheet days, or from those of year, month and day."""
+    dates, year, month = as_text(table.cells[column]), _called(table, "year"), _called(table, "month")
+    if looks_like(table, column, r"\d{5}(\.0)?"):
+        days = pd.to_datetime(read_numbers(dates).clip(0, 99_999), unit="D", origin="1899-12-30")
+        dates = pd.Series(days.strftime("%Y-%m-%d"), dates.index, "str")
+    elif year and month and looks_like(table, column, r"\d\d?"):
+        dates = as_text(table.cells[year]) + " " + as_text(table.cells[month]) + " " + dates
+    return dates.fillna("").str.replace(r"[T ]00:00(:00(\.0+)?)?\s*$", "", regex=True)
+
+
+def _day_and_count(table: Table, roles: Roles, options: ReadingOptions) -> Times | np.ndarray:
+    """A date, or the number of a day, beside a count of hours, minutes or slots into it."""
+    date, column = roles.columns["date"], roles.columns["time"]
+    unit = options.time_unit or next((u for u, words in _UNIT_WORDS.items() if re.search(words, plain(column))), None)
+    if not (unit_seconds := TIME_UNITS[unit] if unit else roles.layout.slot_seconds):
+        cause = f"{quote(column)} in {table.name} holds plain numbers beside a date."
         raise InputError(
-            f"{quote(column)} in {table.name} holds numbers such as {typical:g}, which are not dates or Unix times.",
-            "If they are hours from some start, give --column hours=NAME. Write a time of day as 13:05.",
-            "hours",
-            [column],
+            cause, "Write them as 13:05, or say what they count with --time-unit.", "time_unit", _UNIT_WORDS
         )
-    if looks_like(table, column, r"\d([.,]\d{1,5})?E\+\d+") or table.cells[column].dtype == np.float32:
-        raise InputError(
-            f"The times in {table.name} have lost their last digits, as in {quote(table.sample(column).iloc[0])}. "
-            "Export them again in full, or as dates."
-        )
-    # Seconds, milliseconds, microseconds or nanoseconds: only one puts a time between 1973 and 5138.
-    per_unit = np.array([1e6, 1e3, 1, 1e-3])[np.digitize(np.abs(numbers), [1e11, 1e14, 1e17])]
-    return Times.plain(_from_microseconds(numbers * per_unit), in_utc=True)
-
-
-def _from_microseconds(microseconds: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(microseconds) < 1e17, np.rint(microseconds), np.nan).astype("datetime64[us]")
-
-
-def _from_text(table: Table, text: pd.Series, day_first: bool | None) -> Times:
-    if times := _from_iso(text):
+    seconds = read_numbers(table.cells[column]) * unit_seconds
+    for finer in ("minutes", "seconds"):
+        if TIME_UNITS[finer] < unit_seconds and (name := _called(table, f"{finer}?|{finer[:3]}")) and name != column:
+            seconds += np.nan_to_num(read_numbers(table.cells[name])) * TIME_UNITS[finer]
+    seconds[~((seconds >= 0) & (seconds < 2 * 86_400))] = np.nan
+    dates = _dates(table, date)
+    if not dates.str.fullmatch(r"\d{1,4}").mean() > 0.5:
+        times = from_text(table, dates, options.day_first)
+        times.values += np.rint(seconds).astype("timedelta64[s]")
         return times
-    # Split into date, clock and the rest. Each has few distinct values, and only those are parsed.
-    parts = extract(text, _DATE_AND_CLOCK)
-    other = (parts["clock"] == "").to_numpy()
-    if other.any():
-        spelled_out = text[other].str.replace(r"^(\d{8}T)(\d\d)(\d\d)(\d\d)", r"\1\2:\3:\4", regex=True)
-        spelled_out = spelled_out.str.replace(r"(\s\d\d?)[.h](\d\d)\s*$", r"\1:\2", regex=True)
-        spelled_out = spelled_out.str.replace(r"^(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (.+)$", r"\2 \1", regex=True)
-        spelled_out = spelled_out.str.replace(r"(\s\d\d?) ?([AaPp][Mm])$", r"\1:00 \2", regex=True)
-        again = extract(spelled_out, _DATE_AND_CLOCK)
-        parts.loc[other] = again.assign(date=again["date"].where(again["clock"] != "", spelled_out))
-    rest_codes, rests = pd.factorize(parts["rest"])
-    rests = (
-        pd.Series(rests)
-        .str.replace(r"\s*[(\[].*[)\]]\s*$", "", regex=True)
-        .str.replace("[\u202f\xa0]", " ", regex=True)
-    )
-    rest = extract(rests.str.strip(), _AFTER_CLOCK)
-    zone = rest["zone"].str.strip().str.upper()
-    offsets = offsets_in_hours(zone)
-    in_utc = zone.isin(["Z", "UTC", "GMT"]).to_numpy() | ~np.isnan(offsets)
-    understood = rests.str.strip().str.fullmatch(_AFTER_CLOCK[4:], case=False).to_numpy() & (in_utc | (zone == ""))
-
-    dates = parts["date"] + " " + rest["year"].array.take(rest_codes) if rest["year"].any() else parts["date"]
-    days = _read_dates(table, dates, day_first)
-    half = rest["half"].str[:1].str.lower().map({"a": 0, "p": 12}).to_numpy(dtype=float)[rest_codes]
-    seconds = np.where(understood.to_numpy()[rest_codes], _read_clocks(parts["clock"], half), np.nan)
-    values = days + np.rint(seconds * 1e6).astype("timedelta64[us]") - as_duration(offsets)[rest_codes]
-    return Times(values, in_utc[rest_codes], offsets[rest_codes])
-
-
-def _from_iso(text: pd.Series) -> Times | None:
-    """The quick way, for a column that is all ISO 8601, either with zones or without."""
-    empty = text == ""
-    cells = pa.array(text.mask(empty) if empty.any() else text)
-    zoned = bool(re.search(r":.*[Z+-]", text.iloc[empty.argmin()]))
-    try:
-        values = pc.cast(cells, pa.timestamp("us", "UTC" if zoned else None))
-    except pa.ArrowInvalid:
-        return None
-    times = Times.plain(values.to_numpy(zero_copy_only=False), in_utc=zoned)
-    if zoned and not (text.str.endswith("Z") | empty).all():
-        codes, endings = pd.factorize(text.str[-6:])
-        times.offset_hours = offsets_in_hours(extract(pd.Series(endings), r"(?P<end>[+-][\d:]+)$")["end"])[codes]
-    return times
-
-
-def _read_clocks(clocks: pd.Series, half_hours: np.ndarray) -> np.ndarray:
-    """Seconds since midnight. `half_hours` is 0 for a.m., 12 for p.m. and NaN on a 24-hour clock."""
-    codes, distinct = pd.factorize(clocks)
-    parts = extract(pd.Series(distinct), r"^(?P<hour>\d+):(?P<minute>\d+):?(?P<second>.*)$")
-    hour, minute, second = (np.nan_to_num(read_numbers(parts[name])) for name in parts)
-    past_hour = np.where((minute < 60) & (second < 61), minute * 60 + second, np.nan)[codes]
-    hour = hour[codes]
-    hour = np.where(np.isnan(half_hours) | (hour > 12), hour, hour % 12 + half_hours)
-    seconds = hour * 3600 + past_hour
-    return np.where(seconds <= 86_400, seconds, np.nan)
-
-
-def _read_dates(table: Table, dates: pd.Series, day_first: bool | None) -> np.ndarray:
-    codes, distinct = pd.factorize(dates)
-    words = pd.Series(distinct).str[:60].str.lower().str.replace(re.compile(_FILLER), "", regex=True)
-    words = words.str.replace(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", r"\1", regex=True)
-    words = words.str.replace(r"[^a-z\d]+", " ", regex=True).str.strip()
-    days = _parse_dates(words, _CLEAR_DATES)
-    words = words.where(np.isnat(days) & words.str.fullmatch(r"\d+ \d+ \d+"), "")
-    by_order = {
-        first: _parse_dates(words, [f"{order} %Y", f"{order} %y"])
-        for first, order in ((True, "%d %m"), (False, "%m %d"))
-    }
-    if np.isnat(by_order[True]).all() and np.isnat(by_order[False]).all():
-        return days[codes]
-    if day_first is None:
-        day_first = _is_day_first(table, by_order[True][codes], by_order[False][codes])
-        _refuse_if_year_may_be_first(table, words, by_order[day_first])
-    table.notes.append(f"Read dates such as {quote(distinct[(words != '').argmax()])} {_order(day_first)}.")
-    return np.where(np.isnat(days), by_order[day_first], days)[codes]
-
-
-def _order(day_first: bool) -> str:
-    return "day first" if day_first else "month first"
-
-
-def _parse_dates(words: pd.Series, formats: list[str]) -> np.ndarray:
-    days = np.full(len(words), _NO_TIME)
-    for spelling in formats:
-        # Unchecked, strptime would take "201569" for a date, and "now" for the present.
-        rows = np.isnat(days) & words.str.contains(r"^\d{8}$" if spelling == "%Y%m%d" else r"\d").to_numpy()
-        if rows.any():
-            days[rows] = pd.to_datetime(words[rows], format=spelling, errors="coerce").to_numpy()
-    return days
-
-
-def _is_day_first(table: Table, if_day_first: np.ndarray, if_month_first: np.ndarray) -> bool:
-    only_day = np.flatnonzero(~np.isnat(if_day_first) & np.isnat(if_month_first))
-    only_month = np.flatnonzero(np.isnat(if_day_first) & ~np.isnat(if_month_first))
-    fewer, more = sorted([len(only_day), len(only_month)])
-    if fewer > more / 10:
-        raise InputError(
-            f"{table.name} has dates with the day first ({table.example(only_day[0])}) and with the month first "
-            f"({table.example(only_month[0])}). Write them all one way, such as 2015-06-30."
-        )
-    differing = np.flatnonzero(if_day_first.view(np.int64) != if_month_first.view(np.int64))
-    if not more and len(differing):
-        raise InputError(
-            f"The dates in {table.name} could have the day or the month first, as in {table.example(differing[0])}.",
-            *_CHOOSE_ORDER,
-        )
-    return len(only_day) >= len(only_month)
-
-
-def _refuse_if_year_may_be_first(table: Table, words: pd.Series, days: np.ndarray) -> None:
-    """15-06-09 to 15-06-30 is three weeks, not a day in each of 22 years."""
-    read = ~np.isnat(days)
-    year_first = _parse_dates(words[read], ["%y %m %d"])
-    if not np.isnat(year_first).any() and np.ptp(year_first) < np.ptp(days[read]):
-        raise InputError(
-            f"The dates in {table.name} may start with a two-digit year. If so, write the year in full.",
-            *_CHOOSE_ORDER,
-        )
+    seconds += 86_400 * read_numbers(dates)
+    return seconds / 3600 if options.time_origin is None else counted_from(options.time_origin, seconds)

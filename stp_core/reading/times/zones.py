@@ -1,51 +1,37 @@
 """Which clock each check-in was made by: from times as written to hours in UTC and local offsets."""
 
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
-from functools import cache
-from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
 
-from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar, hours_since_1970, localize
-from stp_core.errors import Advice, InputError
+from stp_core.calendar import Calendar, hours_since_1970
+from stp_core.errors import Advice
 from stp_core.reading.cells.table import Table, quote
 from stp_core.reading.cells.values import read_labels, read_numbers
-from stp_core.reading.times.parsing import Times, as_duration, offsets_in_hours
-
-_QUARTER_HOUR = 900 * 10**6  # In microseconds.
+from stp_core.reading.times.clocks import (
+    Times,
+    as_duration,
+    groups,
+    in_zone,
+    known_zones,
+    offset_text,
+    offsets_in_hours,
+)
 
 
 @dataclass
 class Placed:
-    """Times on one scale. `at_clock_change` marks readings in an hour that was skipped or repeated."""
+    """Times on one scale. `at_clock_change` marks readings in an hour that was skipped or repeated.
+
+    `is_confirmed` if the times name their zones, or state offsets that are those of the zones they are in.
+    """
 
     hours: np.ndarray
     offset_hours: np.ndarray
     at_clock_change: np.ndarray
     calendar: Calendar
-
-
-def zone_name(timezone: str | tzinfo) -> str:
-    """The caller's zone as an IANA name or a fixed offset."""
-    text = str(timezone).strip()
-    if name := _known_zones().get(text.lower().replace(" ", "_")):
-        return name
-    hours = offsets_in_hours(pd.Series([text.upper()], dtype="str"))[0]
-    if np.isnan(hours):
-        raise InputError(f"There is no time zone {quote(text)}. Give a name such as America/New_York, or UTC-04:00.")
-    return f"UTC{offset_text(hours)}"
-
-
-def offset_text(hours: float) -> str:
-    minutes = round(abs(float(hours)) * 60)
-    return f"{'-' if hours < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
-
-
-@cache
-def _known_zones() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones()}
+    is_confirmed: bool = False
 
 
 def zones_at(latitude: np.ndarray, longitude: np.ndarray) -> pd.Categorical:
@@ -57,7 +43,7 @@ def zones_at(latitude: np.ndarray, longitude: np.ndarray) -> pd.Categorical:
 
         names[placed] = list(map(get_tz, longitude[placed].tolist(), latitude[placed].tolist()))
     zones = pd.Categorical(names)
-    return zones.set_categories([name for name in zones.categories if name.lower() in _known_zones()])
+    return zones.set_categories([name for name in zones.categories if name.lower() in known_zones()])
 
 
 def read_zone_column(table: Table, column: str) -> tuple[np.ndarray, pd.Categorical]:
@@ -69,10 +55,32 @@ def read_zone_column(table: Table, column: str) -> tuple[np.ndarray, pd.Categori
     # Hours, minutes or seconds: no zone is more than 14 hours, or less than 15 minutes, from UTC.
     numbers /= np.array([1, 60, 3600, np.nan])[np.digitize(np.abs(numbers), [14.1, 841, 50_401])]
     offsets = np.where(np.isnan(numbers), offsets_in_hours(text.str.upper()), numbers)
-    names = pd.Categorical([_known_zones().get(name.lower()) for name in text])
+    names = pd.Categorical([known_zones().get(name.lower()) for name in text])
     unknown = np.append(np.isnan(offsets) & names.isna(), False)[labels.codes]
     table.note(f"Ignored a time zone in {quote(column)} that is not known", np.flatnonzero(unknown))
     return np.append(offsets, np.nan)[labels.codes], names.take(labels.codes, allow_fill=True)
+
+
+def mend_signs(table: Table, column: str, times: Times, offsets: np.ndarray, zones: pd.Categorical) -> np.ndarray:
+    """Browsers give the offset from local time to UTC, which has the other sign. The zones show when that is so."""
+    some = np.flatnonzero((np.abs(offsets) > 0) & (zones.codes >= 0))
+    some = some[:: len(some) // 2000 + 1]
+    if not len(some):
+        return offsets
+    true = np.empty(len(some))
+    for code, members in groups(zones.codes[some]):
+        part = times.take(some[members])
+        true[members] = in_zone(part.values, part.in_utc, Calendar(timezone=zones.categories[code]).zone)[1]
+    if np.mean(np.abs(true + offsets[some]) < np.minimum(np.abs(true - offsets[some]), 1.1)) < 0.8:
+        return offsets
+    table.notes.append(f"Turned the signs in {quote(column)} round, as browsers write them the other way.")
+    return -offsets
+
+
+def written_in(times: Times, zone: str) -> tuple[Times, np.ndarray]:
+    """The instants, if the clocks were this zone's whatever they say; and which fall in a clock change."""
+    values, _, at_change = in_zone(times.as_written(), np.zeros(len(times.values), bool), Calendar(timezone=zone).zone)
+    return Times.plain(values, in_utc=True), at_change
 
 
 def place_times(
@@ -103,11 +111,16 @@ def place_times(
     settled, main = main, names[sizes.argmax()] if sizes.any() else _commonest_offset(stated)
 
     values, offsets, at_change = values.copy(), np.zeros(len(values)), np.zeros(len(values), dtype=bool)
-    for code, members in _groups(zones.codes):
+    for code, members in groups(zones.codes):
         zone = Calendar(timezone=main if code < 0 else names[code]).zone
-        values[members], offsets[members], at_change[members] = _in_zone(values[members], in_utc[members], zone)
-    remedy = "", ""
+        values[members], offsets[members], at_change[members] = in_zone(values[members], in_utc[members], zone)
+    remedy, is_confirmed = ("", ""), times.zones is not None
     if has_offset.any():
+        agrees = (offsets == stated)[known := has_offset & (zones.codes >= 0)]
+        is_confirmed = bool(len(agrees) and agrees.mean() > 0.8)
+        if len(agrees) and not is_confirmed and not table.trusted:
+            fix = f"If they are a device's or a server's, give --timezone {main}.", "timezone", [main]
+            table.note(f"The offset is not that of the zone, {origin}", rows[known][~agrees], *fix)
         compared = has_offset & (np.asarray(zones == main) if sizes.any() else False)
         if not settled and compared.any() and np.mean(offsets[compared] == stated[compared]) < 0.9:
             main = _commonest_offset(stated)
@@ -124,7 +137,7 @@ def place_times(
     table.notes.append(Advice(said, *remedy))
     advice = "A repeated hour was read as its first pass, and a skipped one by the old clock."
     table.note("In an hour that a clock change skipped or repeated", rows[at_change], advice)
-    return Placed(hours_since_1970(values), offsets, at_change, Calendar(True, True, main))
+    return Placed(hours_since_1970(values), offsets, at_change, Calendar(True, True, main), is_confirmed)
 
 
 def _without_zone(table: Table, rows: np.ndarray, values: np.ndarray, in_utc: np.ndarray) -> Placed:
@@ -141,29 +154,3 @@ def _without_zone(table: Table, rows: np.ndarray, values: np.ndarray, in_utc: np
 
 def _commonest_offset(offset_hours: np.ndarray) -> str:
     return f"UTC{offset_text(pd.Series(offset_hours).mode().iloc[0])}"
-
-
-def _groups(codes: np.ndarray) -> list[tuple[int, slice | np.ndarray]]:
-    if codes.min() == codes.max():
-        return [(codes[0], slice(None))]
-    order = np.argsort(codes, kind="stable")
-    return [(codes[part[0]], part) for part in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)]
-
-
-def _in_zone(values: np.ndarray, in_utc: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Instants, the zone's offsets at them, and which readings fall in a clock change."""
-    # Clocks change on a quarter hour, so the zone is asked once for each, not for every row.
-    keys = values.view(np.int64) // _QUARTER_HOUR
-    first = keys.min()
-    keys = (keys - first) * 2 + in_utc
-    if keys.max() < len(keys):
-        distinct = np.arange(keys.max() + 1)
-    else:
-        keys, distinct = pd.factorize(keys)
-    quarters = pd.DatetimeIndex(((distinct // 2 + first) * _QUARTER_HOUR).view("datetime64[us]"))
-    is_reading = distinct % 2 == 0
-    at_change = is_reading & quarters.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna()
-    instants = localize(quarters, zone).where(is_reading, quarters.tz_localize(UTC).tz_convert(zone))
-    offsets = (instants.tz_localize(None).asi8 - instants.asi8) / MICROSECONDS_PER_HOUR
-    shifts = instants.asi8 - quarters.asi8
-    return (values.view(np.int64) + shifts[keys]).view(values.dtype), offsets[keys], at_change[keys]

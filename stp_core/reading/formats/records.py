@@ -1,9 +1,7 @@
-"""JSON, workbooks and DataFrames into a table."""
+"""JSON: finding the records, however they are wrapped, and laying them out as a table."""
 
-import io
 import json
 import re
-import zipfile
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -12,6 +10,8 @@ import pandas as pd
 from stp_core import limits
 from stp_core.errors import InputError
 from stp_core.reading.cells.table import SAMPLE_ROWS, Table, cell_text, column_names, quote
+from stp_core.reading.cells.values import middle_of
+from stp_core.reading.columns.layouts import CHECKIN_HEADINGS, plain
 from stp_core.reading.columns.roles import count_headings, find_header
 from stp_core.reading.formats.delimited import check_lines
 
@@ -19,18 +19,8 @@ JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 # Numbers stay as they were written, so that no long id is rounded.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
-_RECORD_KEYS = ("features", "semanticSegments", "timelineObjects", "items")
-
-
-def from_frame(frame: pd.DataFrame, name: str) -> Table:
-    limits.check_shape(len(frame), len(frame.columns), name)
-    headed = not pd.api.types.is_integer_dtype(frame.columns)
-    in_index = [level for level in frame.index.names if level is not None and level not in frame.columns]
-    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None and "time" not in frame.columns:
-        frame, in_index = frame.rename_axis("time"), ["time"]
-    cells = frame.reset_index(in_index) if in_index else frame
-    names = column_names(list(cells.columns) if headed else [""] * cells.shape[1])
-    return Table(name, cells.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(cells) + 1)), "row", headed)
+_RECORD_KEYS = ("features", "semanticSegments", "timelineObjects", "locations", "items")
+_WHEN = re.compile("|".join(CHECKIN_HEADINGS["time"] + CHECKIN_HEADINGS["date"][:1]))
 
 
 def read_json(contents: list[bytes], name: str, named: Collection[str]) -> Table:
@@ -43,13 +33,13 @@ def read_json(contents: list[bytes], name: str, named: Collection[str]) -> Table
             records += _find_records(_DECODER.decode(content.decode()))
         except json.JSONDecodeError as error:
             if len(contents) == 1 and _parse_line(content.lstrip().partition(b"\n")[0]) is not None:
-                return _read_json_lines(content, name)
+                return read_json_lines(content, name)
             raise InputError(
                 f"{name} is not valid JSON at line {error.lineno}, column {error.colno}. Export it again."
             ) from error
     if records and all(isinstance(record, list) for record in records):
-        return _from_rows(records, name, named)
-    return _from_records(dict(enumerate(records, 1)), name, "record")
+        return from_rows(records, name, named)
+    return _from_records(dict(enumerate(_unwrapped(records), 1)), name, "record")
 
 
 def _parse_line(line: bytes) -> dict[str, Any] | None:
@@ -60,12 +50,17 @@ def _parse_line(line: bytes) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _read_json_lines(content: bytes, name: str) -> Table:
+def read_json_lines(content: bytes, name: str) -> Table:
     check_lines(content, name)
     limits.check_shape(content.count(b"\n"), 0, name)
     lines = {number: line for number, line in enumerate(content.split(b"\n"), 1) if line.strip()}
     records = {number: record for number, line in lines.items() if (record := _parse_line(line)) is not None}
-    table = _from_records(records, name, "line")
+    inner = _unwrapped(whole := list(records.values()))
+    table = (
+        _from_records(records, name, "line")
+        if inner is whole
+        else _from_records(dict(enumerate(inner, 1)), name, "record")
+    )
     broken = {number: line.decode() for number, line in lines.items() if number not in records}
     table.drop_text("of broken JSON", pd.Series(broken, dtype="str"))
     return table
@@ -77,7 +72,7 @@ def _find_records(document: Any) -> list[Any]:
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return [document["columns"], *document["data"]]
     for key in _RECORD_KEYS:
-        if isinstance(document.get(key), list):
+        if isinstance(document.get(key), list) and (key != "locations" or _has_time(*document[key][:1])):
             return document[key]
     # Whole columns, as pandas writes by default: each a list, or an object with the same row labels.
     parts = list(document.values())
@@ -88,8 +83,43 @@ def _find_records(document: Any) -> list[Any]:
         if count_headings(list(parts[0]), ()) > count_headings(list(document), ()):
             return parts
         return [{key: part[row] for key, part in document.items()} for row in parts[0]]
+    lists = {key: part for key, part in document.items() if isinstance(part, list) and _has_time(*part[:1])}
+    if (
+        len(lists) > 1 and len({frozenset(part[0]) for part in lists.values()}) == 1
+    ):  # as for each person, or each month
+        return [{"key": key} | record for key, part in lists.items() for record in part if isinstance(record, dict)]
     inner = [found for found in map(_find_records, parts) if found and isinstance(found[0], dict | list)]
     return max(inner, key=len, default=[document])
+
+
+def _has_time(record: Any = None) -> bool:
+    return isinstance(record, dict) and any(_WHEN.fullmatch(plain(key[:100])) for key in record)
+
+
+def _timed_records(wrapper: Any) -> list[Any]:
+    """The longest list of records with times that is somewhere in an object."""
+    if isinstance(wrapper, dict):
+        return max(map(_timed_records, wrapper.values()), key=len, default=[])
+    return wrapper if isinstance(wrapper, list) and _has_time(*wrapper[:1]) else []
+
+
+def _unwrapped(records: list[Any]) -> list[Any]:
+    """Where each record is a page of results, or a person with their visits: those, with what it says of them all."""
+    some = [record for record in records[:SAMPLE_ROWS] if isinstance(record, dict)]
+    is_one = any(key in record for record in some for key in ("placeVisit", "activitySegment", "geometry"))
+    if is_one or any(map(_has_time, some)) or not any(map(_timed_records, some)):
+        return records
+    inner = []
+    for record in filter(_timed_records, records):
+        outer = (
+            {key: value for key, value in record.items() if not _timed_records(value)}
+            if isinstance(record, dict)
+            else {}
+        )
+        if "id" in outer:
+            outer["outer id"] = outer.pop("id")
+        inner += [outer | each for each in _timed_records(record) if isinstance(each, dict)]
+    return inner
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -100,6 +130,8 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, st
             yield prefix + key, _json_text(value)
         elif value.get("type") == "Point" and isinstance(value.get("coordinates"), list):
             yield prefix + key, f"POINT ({' '.join(map(_json_text, value['coordinates']))})"
+        elif "type" in value and isinstance(value.get("coordinates"), list):
+            yield prefix + key, middle_of(value)
         else:
             yield from _flatten(value, prefix if key == "properties" else f"{prefix}{key}.")
 
@@ -120,7 +152,7 @@ def _from_records(records: dict[int, Any], name: str, unit: str) -> Table:
     return Table(name, pd.DataFrame(columns, index=list(records), dtype="str"), unit)
 
 
-def _from_rows(rows: list[list[Any]], name: str, named: Collection[str]) -> Table:
+def from_rows(rows: list[list[Any]], name: str, named: Collection[str]) -> Table:
     width = max(map(len, rows), default=0)
     limits.check_shape(len(rows), width, name)
     limits.check_size(8 * len(rows) * width, name)
@@ -135,39 +167,3 @@ def _from_rows(rows: list[list[Any]], name: str, named: Collection[str]) -> Tabl
     if title := " ".join(cell for row in text[:start] for cell in row).strip():
         table.notes.append(f"Skipped what is above row {start + 1} of {name} as a title: {quote(title)}.")
     return table
-
-
-def read_workbook(content: bytes, name: str, named: Collection[str]) -> Table:
-    """The sheet of an xlsx file that has the most known headings; of equals, the first."""
-    from python_calamine import CalamineWorkbook
-
-    with limits.open_zip(io.BytesIO(content), name, limits.MAX_DOCUMENT_MB) as archive:
-        _check_extent(archive, name)
-    best: tuple[int, str, list[list[Any]]] = (-1, "", [])
-    with limits.damage_reported(name, "an xlsx workbook"):
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for title in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            merit = max((count_headings(list(map(cell_text, row)), named) for row in rows[:50]), default=-1)
-            if merit > best[0]:
-                best = merit, title, rows
-    table = _from_rows(best[2], name, named)
-    if len(workbook.sheet_names) > 1:
-        table.notes.append(f"Read only the sheet {quote(best[1])} of the {len(workbook.sheet_names)} in {name}.")
-    return table
-
-
-def _check_extent(archive: zipfile.ZipFile, name: str) -> None:
-    """A sheet is held as a full grid, so one far-off cell in a tiny file can ask for all the memory."""
-    for member in archive.namelist():
-        part = limits.read_member(archive, member, name)
-        letters = set(re.findall(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""", part))
-        numbers = set(re.findall(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,18})""", part))
-        width = max((_column_number(column[:8].upper()) for column in letters), default=1)
-        height = max(map(int, numbers), default=0)
-        limits.check_shape(height, width, name)
-        limits.check_size(64 * height * width, name)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
