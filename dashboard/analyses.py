@@ -65,9 +65,9 @@ def need_forecaster() -> stp.Model:
     return state.need_model("venues", "times")
 
 
-def button_if_large(label: str) -> str | None:
+def button_if_large(label: str, data: stp.Checkins) -> str | None:
     """For `state.background`, where the work is several fits."""
-    return label if len(state.need_data()) > MOST_CHECKINS_UNASKED else None
+    return label if len(data) > MOST_CHECKINS_UNASKED else None
 
 
 def is_huge() -> bool:

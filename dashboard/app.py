@@ -5,10 +5,10 @@ from pathlib import Path
 
 import streamlit as st
 
-from dashboard import screen, state, ui
+from dashboard import address, screen, state, ui
 from dashboard.navigation import PAGES
 from dashboard.words.text import as_html, counted, shortened
-from dashboard.workspace import Workspace
+from dashboard.workspace import LAUNCH, Workspace
 from stp_core.errors import InputError, warnings_to
 
 HERE = Path(__file__).parent
@@ -22,6 +22,7 @@ def show_status(space: Workspace) -> None:
         data_line += ' <span class="stp-badge">simulated</span>' if dataset.data.simulated else ""
         data_line += f"<small>{counted(len(dataset.data), 'check-in')}</small>"
         model_line = as_html("{}", model.name, bold=True) if model else model_line
+        model_line += "<small>on a selection</small>" if model and space.shown.fitted.selection else ""
         if space.fitting and space.fitting.running:
             fitting = f"fitting… {space.fitting.share:.0%}"
             model_line = f"{model_line}<small>{fitting}</small>" if model else fitting
@@ -42,12 +43,14 @@ def show_sidebar(space: Workspace) -> None:
         watch_status(space)
     else:
         show_status(space)
+    query = st.session_state["address"] if space.shown else {"workspace": space.id}
     with st.container(key="navigation", gap=None):
         for group, members in groupby(PAGES, lambda page: page.group):
-            st.html(f'<p class="stp-group">{group}</p>')
-            for member in members:
-                icon = f":material/{member.icon}:"
-                st.page_link(scripts[member], icon=icon, query_params={"workspace": space.id}, width="stretch")
+            with st.container(key=f"group {group}", gap=None):
+                for member in members:
+                    st.page_link(scripts[member], icon=f":material/{member.icon}:", query_params=query, width="stretch")
+    if space.shown:
+        selecting.show_selection()
     st.session_state.setdefault("basemap", space.basemap)
     space.basemap = st.toggle(
         "Street map",
@@ -68,20 +71,30 @@ screen.measure()
 
 space = state.open_workspace()
 state.pin(space)
+if LAUNCH.keeper:
+    screen.remember_workspace(space.id if space.keeping or space.is_restored else "")
+if space.shown:
+    from dashboard.panels import selecting  # only now, as it needs pandas
+
+    address.read(page.name)
 with st.sidebar:
     show_sidebar(space)
 st.title(page.question, anchor=False)
 
 if space.shown:
+    st.session_state["scope line"] = st.empty()
     doubts = st.container(key="doubts", gap="xsmall")
+    if space.keeping and space.keeping.state == "failed":
+        ui.warning(f"This work is not being kept. {space.keeping.problem}", doubts)
     try:
         with warnings_to(lambda doubt: ui.warning(doubt, doubts)):
+            selecting.follow(page.scope)
             script.run()
     except InputError as error:
         ui.problem(error)
 elif space.loading and space.loading.state in ("failed", "cancelled"):
     state.show_ending(space.loading, "Loading")
-    st.button("Try again", on_click=space.load_first)
+    st.button("Start afresh" if space.is_restored else "Try again", on_click=space.load_first)
 else:
     ui.answer("STP learns from check-ins where and when people go next, why, and who influences whom.")
     ui.bullets(f"{page.title}: {page.question}" for page in PAGES if page.group in ("Predict", "Understand"))

@@ -30,10 +30,14 @@ def dashboard(
         str | None,
         typer.Option(metavar="URL", help="The street map's style (MapLibre JSON); OpenFreeMap's by default."),
     ] = None,
+    keep: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep data and models here, across restarts.")
+    ] = None,
 ) -> None:
     """Serve the dashboard on 127.0.0.1. Without DATA it opens on a simulated city."""
     from dashboard.datasets import Reading, from_files
-    from dashboard.server import serve
+    from dashboard.keeping import Keeper
+    from dashboard.server import ADDRESS, serve, usable_port
     from dashboard.workspace import LAUNCH
 
     if data is not None:
@@ -43,6 +47,9 @@ def dashboard(
     if basemap and "{z}" in basemap:
         raise InputError("--basemap is a pattern of tiles. Give the address of a style: a JSON file that names them.")
     LAUNCH.basemap, LAUNCH.basemap_style = not no_basemap, basemap or LAUNCH.basemap_style
+    port, LAUNCH.keeper = usable_port(port), Keeper(keep) if keep else None
+    for kept_id in LAUNCH.keeper.ids()[:5] if LAUNCH.keeper else ():
+        typer.echo(f"Kept from before: http://{ADDRESS}:{port}/?workspace={kept_id}", err=True)
     serve(port, open_browser=not no_browser)
 
 

@@ -18,20 +18,28 @@ def default_settings(name: str, data: Checkins) -> dict[str, Any]:
     return asdict(Settings()) | RECIPES[name].defaults | data.defaults
 
 
-def repeat_fit(dataset: Dataset, model: Model) -> list[str]:
+def given_settings(model: Model) -> dict[str, Any]:
+    """A tuned setting is found again by itself; one that could be tuned but was not has to be given."""
+    defaults, always = default_settings(model.name, model.data), ("sources", *RECIPES[model.name].tuned)
+    return {
+        name: value
+        for name, value in model.settings.items()
+        if name not in model.tuned and (name in always or value != defaults.get(name))
+    }
+
+
+def repeat_fit(dataset: Dataset, model: Model, is_of_selection: bool = False) -> list[str]:
     """One command a line. Where only a model file was given, ``DATA`` stands for its check-ins."""
     commands = [["simulate", *dataset.simulation, "--out", "simulated"]] if dataset.simulation else []
     source = ["simulated" if dataset.simulation else "DATA"]
     if dataset.reading:
         source = [re.sub("^-", "./-", str(dataset.reading.checkins)), *dataset.reading.options.as_flags()]
+    if is_of_selection:
+        commands, source = [], ["fitted.zip"]
     fit = ["fit", *source, "--model", model.name]
-    defaults = default_settings(model.name, model.data)
-    for name, value in model.settings.items():
-        # A tuned setting is found again by itself; one that could be tuned but was not has to be given.
-        always = name == "sources" or name in RECIPES[model.name].tuned
-        if name not in model.tuned and (always or value != defaults.get(name)):
-            flag = name.replace("_", "-")
-            fit += [f"--{flag}" if value else f"--no-{flag}"] if isinstance(value, bool) else [f"--{flag}", str(value)]
+    for name, value in given_settings(model).items():
+        flag = name.replace("_", "-")
+        fit += [f"--{flag}" if value else f"--no-{flag}"] if isinstance(value, bool) else [f"--{flag}", str(value)]
     return [command_line(["stp", *words]) for words in (*commands, [*fit, "--out", "model.stp"])]
 
 

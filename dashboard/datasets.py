@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from stp_core import Checkins, Model
     from stp_core.analysis.recovery import ParameterSet
+    from stp_core.selection import Selection
 
 
 def shipped(name: str) -> Path:
@@ -65,6 +66,8 @@ class Dataset:
         Gives the parameters that it was simulated from. This can take seconds.
     saved_model : Model or None
         The model whose file held these check-ins.
+    fitted_on : Selection or None
+        The part of them that it was fitted to.
     """
 
     data: "Checkins"
@@ -74,6 +77,7 @@ class Dataset:
     truth: "Callable[[], ParameterSet] | None" = None
     saved_model: "Model | None" = None
     true_ties: "Callable[[], pd.DataFrame] | None" = None
+    fitted_on: "Selection | None" = None
 
 
 @cache

@@ -1,6 +1,9 @@
 """The pages, in the sidebar's order. The dashboard opens on the first."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+# What a page is about: the selection, the data that the model was fitted to, both of those, or the whole file.
+Scope = Literal["selection", "model", "both", "file"]
 
 
 class Page(NamedTuple):
@@ -11,6 +14,7 @@ class Page(NamedTuple):
     title: str
     icon: str
     question: str
+    scope: Scope = "model"
 
     @property
     def script(self) -> str:
@@ -18,16 +22,18 @@ class Page(NamedTuple):
 
 
 PAGES = (
-    Page("Start", "overview", "Overview", "dashboard", "What is in this data?"),
-    Page("Start", "data", "Data", "table", "Is my file read right?"),
+    Page("Start", "overview", "Overview", "dashboard", "What is in this data?", "selection"),
+    Page("Start", "data", "Data", "table", "Is my file read right?", "file"),
     Page("Start", "fit", "Fit", "tune", "Is the model ready?"),
+    Page("Understand", "explore", "Explore", "travel_explore", "What happens where, and when?", "selection"),
+    Page("Understand", "people", "People", "person", "What is this person like?", "selection"),
+    Page("Understand", "network", "Network", "hub", "Who influences whom?", "selection"),
+    Page("Understand", "sociality", "Sociality", "diversity_3", "Do people follow friends or habit?", "selection"),
+    Page("Understand", "interevent", "Interevent times", "schedule", "Is there a rhythm?", "selection"),
     Page("Predict", "map", "Map", "location_on", "Where will this person go, and when?"),
-    Page("Predict", "venues", "Venues", "storefront", "When will this place be busy?"),
+    Page("Predict", "venues", "Venues", "storefront", "When will this place be busy?", "both"),
     Page("Predict", "what_if", "What if", "group_add", "Whom should we invite?"),
-    Page("Understand", "network", "Network", "hub", "Who influences whom?"),
-    Page("Understand", "sociality", "Sociality", "diversity_3", "Do people follow friends or habit?"),
-    Page("Understand", "interevent", "Interevent times", "schedule", "Is there a rhythm?"),
     Page("Check and share", "evaluation", "Evaluation", "fact_check", "Can I trust it?"),
-    Page("Check and share", "experiments", "Experiments", "science", "Does the paper hold?"),
+    Page("Check and share", "experiments", "Experiments", "science", "Does the paper hold?", "file"),
     Page("Check and share", "export", "Export", "download", "How do I take it with me?"),
 )

@@ -17,12 +17,29 @@ export default function ({data, setStateValue}) {
 }
 """
 _window = st.components.v2.component("window", js=_MEASURE)
+_REMEMBER = """
+export default function ({data, setStateValue}) {
+  if (!window.stpHasAsked) setStateValue("last", localStorage.getItem("stp workspace") || "");
+  window.stpHasAsked = true;
+  if (data) localStorage.setItem("stp workspace", data);
+}
+"""
+_memory = st.components.v2.component("memory", js=_REMEMBER)
 
 
 def measure() -> None:
     """Once a run, before anything is drawn. The browser answers with a rerun if the scale is wrong."""
     _window(key="window", data=_window_scale(), on_scale_change=lambda: None)
     st.html(f"<style>html {{ font-size: {_BASE_FONT_PIXELS * text_scale():.1f}px !important; }}</style>")
+
+
+def remember_workspace(workspace_id: str) -> None:
+    """For `--keep`: the browser notes its workspace, and says once which it had before."""
+    _memory(key="memory", data=workspace_id, on_last_change=lambda: None)
+
+
+def last_workspace() -> str | None:
+    return st.session_state.get("memory", {}).get("last")
 
 
 def picture_scale() -> float:

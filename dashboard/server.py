@@ -14,8 +14,7 @@ ADDRESS = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8601)
 
 
-def serve(port: int | None, open_browser: bool) -> None:
-    port = usable_port(port)
+def serve(port: int, open_browser: bool) -> None:
     from streamlit.web import cli
 
     from stp_core.limits import MAX_UPLOAD_MB

@@ -7,16 +7,18 @@ import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from dashboard import ui
+from dashboard import screen, ui
+from dashboard.in_use import InUse, Part, Results
 from dashboard.jobs import Job
-from dashboard.workspace import WORKSPACES, InUse, Results, Workspace
+from dashboard.workspace import LAUNCH, WORKSPACES, Workspace
 from stp_core.errors import collecting_warnings, warn
 
 if TYPE_CHECKING:
     from stp_core import Checkins, Model
 
 Result = TypeVar("Result")
-Owner = Literal["data", "model"]
+# "data" is what the page is about, which may be a selection; "file" is all of it.
+Owner = Literal["file", "data", "model"]
 
 POLL_SECONDS = 0.5
 _QUICK_JOB_SECONDS = 0.3
@@ -30,7 +32,12 @@ _ABILITIES = {
 def open_workspace() -> Workspace:
     """Once a run. A reload empties the session and a page switch the address, so the id is kept in both."""
     wanted = st.session_state.get("workspace_id") or st.query_params.get("workspace")
-    space = WORKSPACES.find(wanted) or WORKSPACES.new()
+    st.session_state.setdefault("came with no address", not wanted)
+    last = screen.last_workspace()  # the browser answers a moment after the first run
+    if LAUNCH.keeper and not LAUNCH.dataset and last is not None and st.session_state["came with no address"]:
+        st.session_state["came with no address"] = False
+        wanted = last if LAUNCH.keeper.has(last) else wanted
+    space = WORKSPACES.find(wanted) or WORKSPACES.restore(wanted) or WORKSPACES.new()
     if wanted and wanted != space.id:
         st.toast("This tab's earlier work is gone: the server was restarted, or too many other tabs were opened.")
     context = get_script_run_ctx()
@@ -62,7 +69,12 @@ def in_use() -> InUse:
 
 
 def need_data() -> "Checkins":
-    return in_use().dataset.data
+    return part().data
+
+
+def part() -> Part:
+    """What this page is about. See `selecting.follow`."""
+    return st.session_state["part"]
 
 
 def need_model(*abilities: Literal["venues", "times", "influence"]) -> "Model":
@@ -106,6 +118,7 @@ def background(
     *,
     of: Owner = "model",
     button: str | None = None,
+    so_far: bool = False,
 ) -> Result | None:
     """The result of ``work(job)``, or None while its progress, its failure or its start button is shown instead.
 
@@ -117,10 +130,12 @@ def background(
         Runs on another thread, so it must not use Streamlit. It calls ``job.report(share, label)`` as it goes.
     key : hashable
         The settings that the result depends on. A new key starts a new job, and cancels an unfinished one.
-    of : {"model", "data"}
+    of : {"model", "data", "file"}
         The result is retired when this changes.
     button : str, optional
         Wait for a click on a button with this label, in place of starting at once.
+    so_far : bool
+        While it runs, give the last of ``job.steps``, and draw the page again at each new one.
     """
     results = _results(of)
     job = results.job(title, key)
@@ -133,13 +148,14 @@ def background(
             warn(doubt)
         return job.result
     if job and state == "running":
-        show_progress(job, title, title)
-    else:
-        show_ending(job, title)
-        label = button or "Start again"
-        if st.button(label, key=f"start {title}", type="primary"):
-            results.start(title, key, work)
-            st.rerun()
+        steps = list(job.steps) if so_far else []
+        show_progress(job, title, title, None, len(steps) if so_far else None)
+        return steps[-1] if steps else None
+    show_ending(job, title)
+    label = button or "Start again"
+    if st.button(label, key=f"start {title}", type="primary"):
+        results.start(title, key, work)
+        st.rerun()
     return None
 
 
@@ -156,7 +172,7 @@ def remember(key: Hashable, compute: Callable[[], Result], *, of: Owner = "model
     return result
 
 
-def kept(name: str, default: Any, *, of: Owner = "data") -> str:
+def kept(name: str, default: Any, *, of: Owner = "file") -> str:
     """A widget's key, whose value survives a page switch and a reload. New data brings back the default."""
     results = _results(of)
     key = f"{name} {results.id}"
@@ -166,22 +182,24 @@ def kept(name: str, default: Any, *, of: Owner = "data") -> str:
     return key
 
 
-def choose(name: str, value: Any, *, of: Owner = "data") -> None:
+def choose(name: str, value: Any, *, of: Owner = "file") -> None:
     """Set a `kept` widget, from a callback or before the widget is drawn."""
     results = _results(of)
     st.session_state[f"{name} {results.id}"] = results.choices[name] = value
 
 
-def link(page: str, label: str) -> None:
-    """A link to the page with this name in `navigation.PAGES`."""
-    query = {"workspace": workspace().id}
+def link(page: str, label: str, **chosen: str) -> None:
+    """A link to the page with this name in `navigation.PAGES`, perhaps with a ``person``, a ``venue`` or a ``view``."""
+    query = st.session_state["address"] | chosen
     st.page_link(f"views/{page}.py", label=label, icon=":material/arrow_forward:", query_params=query)
 
 
 @st.fragment(run_every=POLL_SECONDS)
-def show_progress(job: Job, title: str, key: str, picture: Callable[[Job], None] | None = None) -> None:
+def show_progress(
+    job: Job, title: str, key: str, picture: Callable[[Job], None] | None = None, n_steps: int | None = None
+) -> None:
     """A progress bar with Cancel, and below it a live `picture`. The whole page is redrawn when the job ends."""
-    if not job.running:
+    if not job.running or n_steps not in (None, len(job.steps)):
         st.rerun()
     doing = job.label or ("starting (a first run compiles its loops, once)" if job.seconds > 3 else "starting")
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -200,4 +218,4 @@ def show_ending(job: Job | None, title: str) -> None:
 
 
 def _results(of: Owner) -> Results:
-    return in_use().of_data if of == "data" else in_use().of_model
+    return part().results if of == "data" else in_use().whole.results if of == "file" else in_use().of_model

@@ -69,27 +69,77 @@ def view_switch(name: str, views: Sequence[str], key: str) -> str:
         return str(st.segmented_control(name, views, key=key, required=True, label_visibility="collapsed"))
 
 
-def chart(figure: "go.Figure", key: str | None = None, on_click: Callable[[Any], None] | None = None) -> None:
-    """Draw a figure. `on_click` needs a `key`, and gets the clicked point's ``customdata`` before the page reruns."""
+def chart(
+    figure: "go.Figure",
+    key: str | None = None,
+    on_click: Callable[[Any], None] | None = None,
+    on_drag: Callable[[list[Any], dict[str, Any] | None], None] | None = None,
+) -> None:
+    """Draw a figure. The callbacks need a `key`, and run before the page does again.
+
+    `on_click` gets the clicked point's ``customdata``, or else its place on the y axis. `on_drag` gets the
+    ``customdata`` of all the points that were clicked or dragged over, and the box, if there was one.
+    """
     from dashboard.figures.theme import with_text_scale  # Plotly is kept off the way to the first screen
 
     figure, height = with_text_scale(figure, screen.text_scale()), screen.for_picture(figure.layout.height)
     look: dict[str, Any] = {"theme": None, "key": key, "height": height, "config": {"displayModeBar": False}}
-    if on_click is None:
+    if not (on_click or on_drag):
         st.plotly_chart(figure, **look)
+        return
+    look["key"] = key = _fresh(str(key))
+
+    def chosen() -> None:
+        found = _used(key).selection
+        marks = [point.get("customdata", point.get("y")) for point in found.points]
+        if on_drag and (marks or found.box):
+            on_drag(marks, next(iter(found.box), None))
+        elif on_click and marks:
+            on_click(marks[0])
+
+    st.plotly_chart(figure, on_select=chosen, selection_mode=("points", "box") if on_drag else "points", **look)
+
+
+def deck(
+    picture: "Map", basemap: bool, key: str = "", on_click: Callable[[dict[str, Any]], None] | None = None
+) -> None:
+    """`on_click` needs a `key`, and gets the row that was clicked."""
+    drawn = picture.deck(LAUNCH.basemap_style if basemap else None, screen.picture_scale(), screen.text_scale())
+    height = screen.for_picture(picture.frame.height)
+    if on_click is None:
+        st.pydeck_chart(drawn, height=height)
         return
 
     def clicked() -> None:
-        for point in st.session_state[str(key)].selection.points[:1]:
-            if "customdata" in point:
-                on_click(point["customdata"])
+        for rows in list(_used(key).selection.objects.values())[:1]:
+            on_click(rows[0])
 
-    st.plotly_chart(figure, on_select=clicked, selection_mode="points", **look)
+    key = _fresh(key)
+    st.pydeck_chart(drawn, height=height, key=key, on_select=clicked)
 
 
-def deck(picture: "Map", basemap: bool) -> None:
-    drawn = picture.deck(LAUNCH.basemap_style if basemap else None, screen.picture_scale(), screen.text_scale())
-    st.pydeck_chart(drawn, height=screen.for_picture(picture.frame.height))
+def table(rows: "pd.DataFrame", key: str, on_click: Callable[[int], None], **look: Any) -> None:
+    """`on_click` gets the position of the row that was clicked, however the table is sorted."""
+
+    def clicked() -> None:
+        for row, _ in _used(key).selection.cells[:1]:
+            on_click(row)
+
+    key = _fresh(key)
+    st.dataframe(
+        rows, hide_index=True, key=key, on_select=clicked, selection_mode="single-cell", placeholder="", **look
+    )
+
+
+def _fresh(name: str) -> str:
+    """A picture keeps what was chosen in it, and would not answer one click twice. So each use brings a new key."""
+    return f"{name} #{st.session_state.get(f'uses of {name}', 0)}"
+
+
+def _used(key: str) -> Any:
+    name, _, n = key.rpartition(" #")
+    st.session_state[f"uses of {name}"] = int(n) + 1
+    return st.session_state[key]
 
 
 def download(label: str, file_name: str, make: Callable[[], bytes], **look: Any) -> None:

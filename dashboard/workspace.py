@@ -3,70 +3,23 @@
 import secrets
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import stp_core as stp
 from dashboard import datasets
 from dashboard.datasets import Dataset
+from dashboard.in_use import InUse, Part, Results
 from dashboard.jobs import Job
+from dashboard.keeping import Keeper
 
 if TYPE_CHECKING:
     from stp_core import FitStep, Model
 
 OPEN_BASEMAP = "https://tiles.openfreemap.org/styles/positron"  # needs no key, and carries its own attribution
 MAX_WORKSPACES = 8
-MAX_RESULTS = 48
-MAX_JOBS_A_NAME = 8
 MOST_CHECKINS_FITTED_UNASKED = 500_000
-
-Result = TypeVar("Result")
-
-
-class Results:
-    """Jobs, tables and choices that belong to one data set or one model, and go when it goes."""
-
-    def __init__(self) -> None:
-        self.id = secrets.token_hex(4)
-        self.choices: dict[str, Any] = {}
-        self._jobs: OrderedDict[tuple[str, Hashable], Job] = OrderedDict()
-        self._values: OrderedDict[Hashable, Any] = OrderedDict()
-
-    def job(self, name: str, key: Hashable = None) -> Job | None:
-        job = self._jobs.pop((name, key), None)
-        if job:
-            self._jobs[name, key] = job
-        return job
-
-    def start(self, name: str, key: Hashable, work: Callable[[Job], Result]) -> Job[Result]:
-        """Start a job. Of those with the same name, only the few finished ones used most lately stay."""
-        namesakes = [known for known in self._jobs if known[0] == name]
-        finished = [known for known in namesakes if self._jobs[known].state == "done"]
-        for known in set(namesakes) - set(finished[1 - MAX_JOBS_A_NAME :]):
-            self._jobs.pop(known).cancel()
-        job = self._jobs[name, key] = Job(work)
-        return job
-
-    def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        value = self._values[key] = self._values.pop(key) if key in self._values else compute()
-        if len(self._values) > MAX_RESULTS:
-            self._values.popitem(last=False)
-        return value
-
-    def cancel(self) -> None:
-        for job in list(self._jobs.values()):
-            job.cancel()
-
-
-@dataclass(frozen=True)
-class InUse:
-    """The data and its model. It is replaced whole, so that nobody sees new data beside an old model."""
-
-    dataset: Dataset
-    model: "Model | None" = None
-    of_data: Results = field(default_factory=Results)
-    of_model: Results = field(default_factory=Results)
 
 
 @dataclass
@@ -76,14 +29,15 @@ class Launch:
     dataset: Dataset | None = None
     basemap: bool = True
     basemap_style: str = OPEN_BASEMAP
+    keeper: Keeper | None = None
 
 
 LAUNCH = Launch()
 
 
 class Workspace:
-    def __init__(self) -> None:
-        self.id = secrets.token_urlsafe(12)
+    def __init__(self, kept_id: str = "") -> None:
+        self.id = kept_id or secrets.token_urlsafe(12)
         self.session = ""  # Streamlit's id for the tab that has it open
         self.basemap = LAUNCH.basemap
         self.in_use: InUse | None = None
@@ -92,7 +46,8 @@ class Workspace:
         self.fitting: Job[Model] | None = None
         self.retired_name = ""  # the model that the latest data put out of use
         self.draft: datasets.Reading | None = None  # files being read, kept if that fails so that it can be put right
-        self.has_own_data = False
+        self.keeping: Job[None] | None = None
+        self.has_own_data, self.is_restored = False, bool(kept_id)
 
     @property
     def busy(self) -> bool:
@@ -120,24 +75,24 @@ class Workspace:
     def read(self, reading: datasets.Reading) -> None:
         self.load(lambda: datasets.from_files(reading), reading)
 
-    def fit(self, name: str | None = None, **settings: Any) -> None:
-        """Fit a model to the data in use. The model in use stays until the new one is ready."""
+    def fit(self, name: str | None = None, part: Part | None = None, **settings: Any) -> None:
+        """Fit a model, by default to what the last was fitted to. The model in use stays until the new one is ready."""
         assert self.in_use
-        dataset = self.in_use.dataset
+        dataset, chosen, is_asked = self.in_use.dataset, part or self.in_use.fitted, bool(name or part)
 
         def work(job: Job) -> "Model":
             def on_step(step: "FitStep") -> None:
                 job.report(0.95 * step.share, step.label)
                 job.steps.append(step)
 
-            model = stp.fit(dataset.data, name, on_step, **settings)
+            model = stp.fit(chosen.data, name, on_step, **settings)
             job.report(0.95, "getting ready to predict")
             _warm_up(model)
             return model
 
         if self.fitting:
             self.fitting.cancel()
-        self.fitting = Job(work, lambda model: self._use_model(dataset, model))
+        self.fitting = Job(work, lambda model: self._use_model(dataset, chosen, model, is_asked))
 
     def close(self) -> None:
         for job in (self.loading, self.fitting):
@@ -151,20 +106,29 @@ class Workspace:
         self._retire_results()
         old = self.in_use
         self.retired_name = old.model.name if old and old.model else ""
-        self.has_own_data, self.fitting, self.draft = old is not None, None, None
-        self.in_use = InUse(dataset, dataset.saved_model)
+        self.has_own_data, self.fitting, self.draft = old is not None or self.is_restored, None, None
+        self.in_use = InUse.of(dataset, dataset.saved_model, dataset.fitted_on)
+        if old or not self.is_restored:
+            self._keep()
         if not dataset.saved_model and len(dataset.data) <= MOST_CHECKINS_FITTED_UNASKED:
             self.fit()
 
-    def _use_model(self, dataset: Dataset, model: "Model") -> None:
+    def _use_model(self, dataset: Dataset, part: Part, model: "Model", is_asked: bool) -> None:
         if self.in_use and self.in_use.dataset is dataset:
             self.in_use.of_model.cancel()
-            self.in_use = InUse(dataset, model, self.in_use.of_data)
+            self.in_use = replace(self.in_use, fitted=part, model=model, of_model=Results())
+            self.has_own_data |= is_asked
+            self._keep()
+
+    def _keep(self) -> None:
+        """The demo city with its first fit can be had again for nothing."""
+        keeper, in_use = LAUNCH.keeper, self.in_use
+        if keeper and in_use and (self.has_own_data or LAUNCH.dataset):
+            self.keeping = Job(lambda _: keeper.keep(self.id, in_use, lambda: self.in_use is in_use))
 
     def _retire_results(self) -> None:
         if self.in_use:
-            self.in_use.of_data.cancel()
-            self.in_use.of_model.cancel()
+            self.in_use.cancel()
 
 
 def _warm_up(model: "Model") -> None:
@@ -174,6 +138,7 @@ def _warm_up(model: "Model") -> None:
     model.causes()
     if model.predicts_venues:
         model.explain(user, time, data.venues.index[data.venue[-1]])
+        model.predict_next(user, time)
     if model.predicts_times:
         model.predict_time(user, time)
         model.predict_rate(user, time)
@@ -193,6 +158,15 @@ class Workspaces:
             self._by_id.move_to_end(wanted_id)
             return self._by_id[wanted_id]
 
+    def restore(self, wanted_id: str | None) -> Workspace | None:
+        """One that was kept on disk."""
+        keeper = LAUNCH.keeper
+        if not (keeper and wanted_id and keeper.has(wanted_id)):
+            return None
+        space = self._add(wanted_id)
+        space.load(lambda: keeper.restore(wanted_id))
+        return space
+
     def new(self) -> Workspace:
         space = self._add()
         space.load_first()
@@ -203,16 +177,18 @@ class Workspaces:
         if original.in_use is None:
             return self.new()
         space = self._add()
-        space.basemap, space.in_use = original.basemap, InUse(original.in_use.dataset, original.in_use.model)
+        theirs, space.basemap, space.has_own_data = original.in_use, original.basemap, original.has_own_data
+        space.in_use = InUse.of(theirs.dataset, theirs.model, theirs.fitted.selection)
+        space._keep()
         return space
 
-    def _add(self) -> Workspace:
+    def _add(self, kept_id: str = "") -> Workspace:
         with self._lock:
             if len(self._by_id) >= MAX_WORKSPACES:
                 # Of those unused for longest, one that can be had again for nothing goes first.
                 idle = list(self._by_id.values())[: MAX_WORKSPACES // 2]
                 self._by_id.pop(min(idle, key=lambda space: space.has_own_data).id).close()
-            space = Workspace()
+            space = Workspace(kept_id)
             self._by_id[space.id] = space
             return space
 

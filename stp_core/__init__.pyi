@@ -1,3 +1,5 @@
+from .analysis.activity import activity as activity
+from .analysis.activity import flows as flows
 from .analysis.evaluation import Evaluation as Evaluation
 from .analysis.evaluation import evaluate as evaluate
 from .analysis.evaluation import evaluate_in_detail as evaluate_in_detail
@@ -5,6 +7,7 @@ from .analysis.experiments import run_experiments as run_experiments
 from .analysis.forecast_check import check_forecast as check_forecast
 from .analysis.friends import friends_gain as friends_gain
 from .analysis.interevent import interevent_times as interevent_times
+from .analysis.mobility import people as people
 from .analysis.sociality import sociality as sociality
 from .checkins import Checkins as Checkins
 from .errors import InputError as InputError

@@ -13,6 +13,7 @@ from stp_core.errors import InputError
 
 MICROSECONDS_PER_HOUR = 3.6e9
 WEEK_HOURS = 168
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def hours_since_1970(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
@@ -73,6 +74,18 @@ class Calendar:
             return np.zeros(np.size(hours))
         times = self.to_times(hours)
         return (times.tz_localize(None).asi8 - times.asi8) / MICROSECONDS_PER_HOUR
+
+    def hour_of_week(self, local_hour: np.ndarray) -> np.ndarray:
+        """From 0 at the start of Monday; 1970 began on a Thursday. With no calendar, from hour 0."""
+        return (local_hour + 72 * self.dated) % WEEK_HOURS
+
+    def day_starts(self, days: Any) -> np.ndarray:
+        """The hours at which these numbered days start, in the main zone."""
+        days = np.atleast_1d(days).astype(np.int64)
+        return self._dates_to_hours(pd.DatetimeIndex(days.astype("datetime64[D]"))) if self.dated else 24.0 * days
+
+    def days_of(self, hours: Any) -> np.ndarray:
+        return ((np.atleast_1d(hours) + self.offsets_hours(hours) + 1e-8) // 24).astype(int)
 
     def to_hours(self, when: Any) -> float:
         """An asked time in hours. With no zone of its own it is in the main zone."""

@@ -12,7 +12,8 @@ import pandas as pd
 from stp_core.arguments import Length, check_number, in_hours
 from stp_core.calendar import Calendar
 from stp_core.errors import InputError
-from stp_core.ordering import Outages, joined_spans, sorted_codes, time_order
+from stp_core.ordering import Outages, sorted_codes, time_order
+from stp_core.selection import Selection, observed_in
 
 KM_PER_DEGREE = 111.2
 VENUE_COLUMNS = {"name": "", "category": "", "latitude": np.nan, "longitude": np.nan}
@@ -184,6 +185,11 @@ class Checkins:
         return np.bincount(self.user, minlength=len(self.users))
 
     @cached_property
+    def local_hour(self) -> np.ndarray:
+        """The number of each check-in's hour on its local clock, from 1970 or from hour 0."""
+        return np.floor(self.hours + self.offset_hours + 1e-8).astype(np.int32)
+
+    @cached_property
     def links(self) -> np.ndarray:
         """Rows of (source, target) positions in `users`: each way that a friend can influence a user."""
         pairs = np.column_stack([self.users.get_indexer(self.friends[role]) for role in ("friend", "user")])
@@ -238,7 +244,44 @@ class Checkins:
             raise InputError(
                 f"Cannot select these rows. Give a slice, positions, or True or False for each of the {len(self):,}."
             ) from error
-        return subset(self, kept, **_observed(self, kept) | changes)
+        return subset(self, kept, **observed_in(self, kept) | changes)
+
+    def filter(
+        self,
+        start: Any = None,
+        end: Any = None,
+        users: Any = None,
+        categories: Any = None,
+        box: Any = None,
+        hours: Any = None,
+        weekdays: Any = None,
+    ) -> Self:
+        """The check-ins that meet every condition given, with only their own users and venues.
+
+        Parameters
+        ----------
+        start, end : str, datetime or float, optional
+            From this time, and up to but not at this one.
+        users, categories : sequence, optional
+            Ids, and names.
+        box : (south, west, north, east), optional
+            In degrees. Venues with no position are outside.
+        hours, weekdays : sequence, optional
+            Local hours from 0 to 23; and days from 0 for Monday, or their names.
+
+        Returns
+        -------
+        Checkins
+            Only the time asked for counts as observed, so that rates stay right. A window that reaches more than a
+            day beyond the data is cut to it.
+
+        Examples
+        --------
+        >>> evenings = data.filter("2025-06-01", "2025-07-01", hours=range(18, 24), weekdays=["Sat", "Sun"])
+        >>> (evenings.end_hours - evenings.start_hours) / 24
+        30.0
+        """
+        return Selection.asked(self, start, end, users, categories, box, hours, weekdays).of(self)
 
     def split(self, test_days: Length | None = None, test_fraction: float | None = None) -> tuple[Self, Self]:
         """Cut at one time for everyone, into training and test parts that both keep the list of venues.
@@ -285,40 +328,3 @@ def subset(data: SomeCheckins, rows: slice | np.ndarray, **changes: Any) -> Some
     """These rows, which are in order, with all else as it is."""
     columns = {name: getattr(data, name)[rows] for name in ("hours", "user", "venue", "offset_hours")}
     return replace(data, **columns, **changes)
-
-
-def _observed(data: Checkins, kept: np.ndarray) -> dict[str, Any]:
-    """The period and the outages of a selection.
-
-    A choice of people or places drops no check-in by a kept person at a kept place. Where such check-ins are dropped
-    before the first, after the last, or in a run too long for chance, that time was left out.
-    """
-    rows = np.flatnonzero(kept)
-    if not len(rows):
-        return {}
-    is_alike = np.isin(data.user, data.user[rows]) & np.isin(data.venue, data.venue[rows])
-    alike = np.flatnonzero(is_alike | (rows[-1] - rows[0] + 1 == len(rows)))
-    among, hours = np.searchsorted(alike, rows), data.hours
-    start = hours[rows[0]] if among[0] > 0 else data.start_hours
-    end = hours[rows[-1]] if among[-1] < len(alike) - 1 else data.end_hours
-    n_dropped, share_kept = np.diff(among) - 1, len(rows) / (among[-1] - among[0] + 1)
-    holes = np.flatnonzero((n_dropped >= 10) & (len(rows) * (1 - share_kept) ** n_dropped < 1e-3))
-    left_out = [
-        (hours[alike[among[i] + 1]], hours[rows[i + 1]]) for i in holes if hours[rows[i]] < hours[alike[among[i] + 1]]
-    ]
-    return {"start_hours": float(start), "end_hours": float(end), "outages": joined_spans([*data.outages, *left_out])}
-
-
-def stretches(outages: Outages, hours: np.ndarray) -> np.ndarray:
-    """Time is cut at the start and end of each outage. This is the number of each hour's stretch, from 0."""
-    return np.searchsorted(np.ravel(outages), hours, side="right")
-
-
-def in_outage(outages: Outages, hours: np.ndarray) -> np.ndarray:
-    return stretches(outages, hours) % 2 == 1
-
-
-def observed_spans(outages: Outages, start_hours: float, end_hours: float) -> np.ndarray:
-    """Rows of (from, to): the period less its outages."""
-    edges = np.clip([start_hours, *np.ravel(outages), end_hours], start_hours, end_hours).reshape(-1, 2)
-    return edges[edges[:, 1] > edges[:, 0]]

@@ -57,3 +57,18 @@ def sorted_codes(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
         codes, uniques = pd.factorize(ids)
     names, order = pd.Index(uniques).astype("str").sort_values(return_indexer=True)
     return np.argsort(order).astype(np.int32).take(codes), names
+
+
+def stretches(outages: Outages, hours: np.ndarray) -> np.ndarray:
+    """Time is cut at the start and end of each outage. This is the number of each hour's stretch, from 0."""
+    return np.searchsorted(np.ravel(outages), hours, side="right")
+
+
+def in_outage(outages: Outages, hours: np.ndarray) -> np.ndarray:
+    return stretches(outages, hours) % 2 == 1
+
+
+def observed_spans(outages: Outages, start_hours: float, end_hours: float) -> np.ndarray:
+    """Rows of (from, to): the period less its outages."""
+    edges = np.clip([start_hours, *np.ravel(outages), end_hours], start_hours, end_hours).reshape(-1, 2)
+    return edges[edges[:, 1] > edges[:, 0]]

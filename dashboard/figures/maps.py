@@ -37,6 +37,10 @@ class Frame:
     width: int
     height: int
 
+    @property
+    def km_per_pixel(self) -> float:
+        return float(_EQUATOR_KM * np.cos(np.radians(self.latitude)) / (_WORLD_PIXELS * 2**self.zoom))
+
     def pixels(self, places: pd.DataFrame) -> np.ndarray:
         """Rows of how far right of and above the centre each place is."""
         centre = _mercator(np.array([self.longitude]), np.array([self.latitude]))
@@ -113,11 +117,13 @@ def ground_note(venues: pd.DataFrame, basemap: bool) -> str:
 def dots(
     name: str, places: pd.DataFrame, colour: str, radius_pixels: Any = 6, opacity: float = 0.85, ring: bool = False
 ) -> pdk.Layer:
-    """Dots or rings, with the ``tip`` column as their tooltip. A click gives ``row``, the position in `places`."""
-    places = placed(places.assign(radius=radius_pixels, row=np.arange(len(places))))
+    """Dots or rings, with the ``tip`` column as their tooltip. A click gives the ``venue``, after one letter."""
+    places = placed(places.assign(radius=radius_pixels, link="v" + places.get("venue", "")))
     rows = [
-        {"at": at, "radius": round(radius, 1), "tip": for_deck(tip, 160), "row": row}
-        for at, radius, tip, row in zip(_positions(places), places["radius"], places["tip"], places["row"], strict=True)
+        {"at": at, "radius": round(radius, 1), "tip": for_deck(tip, 160), "venue": link}
+        for at, radius, tip, link in zip(
+            _positions(places), places["radius"], places["tip"], places["link"], strict=True
+        )
     ]
     return pdk.Layer(
         "ScatterplotLayer",

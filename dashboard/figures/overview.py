@@ -40,15 +40,15 @@ def _radius_pixels(checkins: pd.Series) -> pd.Series:
     return 1.5 + 8 * np.sqrt(checkins / checkins.max())
 
 
-def activity_frame(popular: pd.DataFrame, height: int) -> maps.Frame:
+def activity_frame(popular: pd.DataFrame, height: int, width: int = 460) -> maps.Frame:
     # A big city's centre, most of a town, or all of a handful.
     share = 0.4 if len(popular) >= _CROWDED else 0.7 if len(popular) > maps.HANDFUL else 0.95
-    return maps.frame_around(popular, popular["checkins"], share=share, width=460, height=height)
+    return maps.frame_around(popular, popular["checkins"], share=share, width=width, height=height)
 
 
-def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, height: int) -> maps.Map:
+def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, height: int, frame: maps.Frame | None = None) -> maps.Map:
     """Rows of `popular_venues` as dots sized by check-ins, over all `venues`."""
-    frame, names = activity_frame(popular, height), venue_names(popular)
+    frame, names = frame or activity_frame(popular, height), venue_names(popular)
     tips = [f"{name}: {counted(n, 'check-in')}" for name, n in zip(names, popular["checkins"], strict=True)]
     places = popular.assign(label=names, tip=tips)
     dots = maps.dots("activity", places, BLUE, _radius_pixels(places["checkins"]), opacity=0.5)

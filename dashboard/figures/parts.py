@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.theme import INK, translucent
+from dashboard.words.text import told_apart
 
 SHARE_AXIS = {"tickformat": ".0%", "rangemode": "tozero"}
 
@@ -77,5 +78,5 @@ def ranked_bars(labels: list[str], values: Any, text: Any, colour: Any, **look: 
 
 
 def ranked_axis(labels: list[str]) -> dict[str, Any]:
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": [f"{label} " for label in labels]}
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [f"{label} " for label in told_apart(labels)]}
     return {**ticks, "range": [len(labels) - 0.5, -0.5], "showgrid": False, "fixedrange": True}

@@ -47,7 +47,7 @@ def why_bars(ranked: pd.DataFrame, reasons: pd.DataFrame, real_venue: str | None
 
 def chance_bars(ranked: pd.DataFrame, real_venue: str | None) -> go.Figure:
     rows = list(range(len(ranked)))
-    bars = go.Bar(x=ranked["probability"], y=rows, orientation="h", marker_color=LIKELY, hoverinfo="skip")
+    bars = go.Bar(x=ranked["probability"], y=rows, orientation="h", marker_color=LIKELY, hoverinfo="none")
     return _with_totals([bars], ranked, real_venue, "Chance of being the next stop")
 
 
@@ -200,7 +200,7 @@ def busiest_bars(venues: pd.DataFrame) -> go.Figure:
         marker_color=LIKELY,
         texttemplate="%{x:.2~r}",
         textposition="outside",
-        hoverinfo="skip",
+        hoverinfo="none",
     )
     axis = {"title": "Expected check-ins in this hour", "range": [0, 1.2 * venues["expected"].max()]}
     return figure(bars, height=CITY_HEIGHT, bargap=0.35, xaxis=axis, yaxis=_venue_axis(venue_names(venues)))

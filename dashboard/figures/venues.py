@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars
-from dashboard.figures.theme import BLUE, FAINT, INK, MUTED, figure
+from dashboard.figures.theme import BLUE, FAINT, MUTED, figure
 from dashboard.words.text import counted, for_plotly, percent, person, venue_names
 
 _LABEL_LETTERS = 28
@@ -41,18 +41,20 @@ def ranked(names: list[str], values: pd.Series, title: str, shares: bool = False
     return figure(ranked_bars(labels, values, text, BLUE), height=height, xaxis=axis, yaxis=rows, bargap=0.3)
 
 
-def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figure:
-    """`Forecast.venue`, after `last_week_at`."""
+def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str, height: int) -> go.Figure:
+    """`Forecast.days`, after the ``visits`` in the days before. Each mark stands in the middle of its 24 hours."""
     dated = isinstance(ahead["time"].iloc[0], pd.Timestamp)
     before, after = (
-        table["time"].dt.tz_localize(None) if dated else (table["time"] - ahead["time"].iloc[0]) / 24
+        table["time"].dt.tz_localize(None) + pd.Timedelta("12h")
+        if dated
+        else (table["time"] - ahead["time"].iloc[0]) / 24 + 0.5
         for table in (past, ahead)
     )
-    when = "%{x|%a %d %b, %H:%M}" if dated else "Day %{x:.1f}"
+    when = "24 hours around %{x|%a %d %b, %H:%M}" if dated else "Day %{x:.1f}"
     real = go.Bar(
         x=before,
         y=past["visits"],
-        name="The data's last week",
+        name="In the data",
         marker={"color": MUTED, "opacity": 0.7, "line_width": 0},
         hovertemplate=when + ": %{y} visits<extra></extra>",
     )
@@ -60,27 +62,16 @@ def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str) -> go.Figur
         x=after,
         y=ahead["expected"],
         name="Expected",
-        mode="lines",
+        mode="lines+markers",
         line={"color": colour, "width": 2},
         hovertemplate=when + ": %{y:.1f} expected<extra></extra>",
     )
     spread = band(after, ahead["low"], ahead["high"], colour, 0.2, name="8 in 10 simulated weeks", showlegend=True)
-    days = (
-        {"tickformat": "%a<br>%-d %b", "dtick": 86_400_000, "ticklabelmode": "period"}
-        if dated
-        else {"title": "Days after the data ends", "dtick": 1}
+    days = {"tickformat": "%a<br>%-d %b", "nticks": 8} if dated else {"title": "Days after the data ends"}
+    picture = figure(
+        real, expected, spread, height=height, bargap=0.15, xaxis={**days, "tickangle": 0}, legend_font_size=12
     )
-    picture = figure(real, expected, spread, height=290, bargap=0, xaxis={**days, "showgrid": True, "tickangle": 0})
-    picture.add_shape(
-        type="line",
-        x0=after.iloc[0],
-        x1=after.iloc[0],
-        y0=0,
-        y1=1,
-        yref="paper",
-        line={"color": INK, "width": 1, "dash": "dot"},
-    )
-    return picture.update_yaxes(title="Visits per hour", rangemode="nonnegative")
+    return picture.update_yaxes(title="Visits a day", rangemode="nonnegative")
 
 
 def forecast_errors(check: pd.Series, colour: str) -> go.Figure:

@@ -7,6 +7,7 @@ import streamlit as st
 import stp_core as stp
 from dashboard import analyses, screen, state, ui
 from dashboard.figures import network as figures
+from dashboard.panels import selecting
 from dashboard.panels.pickers import pick_user_or_nobody
 from dashboard.words.text import counted, duration, percent, person, venue_names
 from stp_core.analysis import network
@@ -17,6 +18,7 @@ LEAST_CHECKINS = 0.05  # a link that explains less is not worth drawing
 
 
 def show_alpha() -> None:
+    selecting.follow("model")
     model, headline = state.need_model("influence"), st.container()
     with st.container():
         tested_links = analyses.tested_links(model)

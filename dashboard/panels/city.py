@@ -1,4 +1,4 @@
-"""The Map page's second view: where the whole city is expected to be, hour by hour."""
+"""Explore's third view: where the whole city is expected to be, hour by hour."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,11 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import state, ui
+from dashboard import address, analyses, state, ui
 from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.jobs import Job
+from dashboard.panels import selecting
 from dashboard.words.text import counted, venue_names
 from stp_core.models.model import Model
 
@@ -39,7 +40,8 @@ def simulate_week(model: Model, job: Job) -> CityWeek:
 
 
 def show_city() -> None:
-    model = state.need_model("venues", "times")
+    selecting.follow("model")
+    model = analyses.need_forecaster()
     data, headline = model.data, st.empty()
     week = state.background("Simulating the city's next week", lambda job: simulate_week(model, job))
     if week is None:
@@ -68,7 +70,7 @@ def show_city() -> None:
     timeline = figures.city_timeline(week.totals, hour, data.calendar)
     ui.chart(
         timeline,
-        key=f"city timeline {hour}",
+        key="city timeline",
         on_click=lambda clicked: state.choose("city hour", int(clicked), of="model"),
     )
     basemap = state.workspace().basemap
@@ -76,10 +78,10 @@ def show_city() -> None:
         map_column, list_column = st.columns([11, 10])
         layers = figures.city_layers(venues.head(MOST_DOTS), week.frame, week.visits["expected"].iloc[0])
         with map_column:
-            ui.deck(maps.over_venues(layers, week.frame, data.venues), basemap)
+            ui.deck(maps.over_venues(layers, week.frame, data.venues), basemap, "city", address.on_dot)
     if len(venues):
         with list_column if week.frame else st.container():
-            ui.chart(figures.busiest_bars(venues.head(LISTED)))
+            ui.chart(figures.busiest_bars(venues.head(LISTED)), "expected", address.to_venues(venues["venue"]))
     notes = [
         f"The average of {RUNS} simulated weeks after the data ends, so numbers below 1 are rough.",
         f"Only the {week.n_people:,} most lately active people are simulated." if week.is_sample else "",

@@ -75,7 +75,7 @@ def offer_fixes(space: Workspace, reading: Reading | None, message: str, key: st
 
 def _upload(kind: str, label: str, help_text: str) -> Any:
     # New data changes the key, which empties the box and frees its copy of the file.
-    key = f"upload-{kind} {state.in_use().of_data.id}"
+    key = f"upload-{kind} {state.in_use().whole.results.id}"
     return st.file_uploader(label, key=key, help=help_text, max_upload_size=MAX_UPLOAD_MB)
 
 

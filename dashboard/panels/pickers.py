@@ -45,15 +45,15 @@ def pick_user_or_nobody(
     return _pick(name, label, None, _users(), on_change, placeholder, bare)
 
 
-def pick_venue(name: str, default: str, label: str = "Venue", on_change: Callable[[], None] | None = None) -> str:
+def pick_venue(name: str, default: str, of: state.Owner = "data") -> str:
     """A venue's id. The most visited are listed; any other is found by typing its name or id."""
-    data = state.need_data()
+    data = state.in_use().dataset.data if of == "file" else state.need_data()
 
     def venues() -> _Choices:
         counts = np.bincount(data.venue, minlength=len(data.venues))
         return _Choices(data.venue_labels, counts, lambda rows: venue_names(data.venues.iloc[rows]))
 
-    return _pick(name, label, default, state.remember("venue choices", venues, of="data"), on_change) or default
+    return _pick(name, "Venue", default, state.remember("venue choices", venues, of=of), None) or default
 
 
 def _users() -> _Choices:
@@ -89,7 +89,10 @@ def _pick(
         return choices.described(np.argsort(-choices.counts, kind="stable")[:MOST_LISTED])
 
     key = state.kept(name, default)
-    chosen, listed = st.session_state[key], state.remember(("listed", name), most_active, of="data")
+    if (wanted := st.session_state[key]) is not None and wanted not in choices.searched.index:
+        ui.note("“{}” has no check-ins in what this page shows.", shortened(wanted))
+        state.choose(name, default)
+    chosen, listed = st.session_state[key], state.remember(("listed", name, id(choices)), most_active, of="data")
     if chosen is not None and chosen not in listed:
         shown = choices.described(np.array([choices.searched.index.get_loc(chosen)]))[chosen]
         listed = {chosen: f"{shown} ({chosen})" if shown in listed.values() else shown} | listed

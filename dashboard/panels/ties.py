@@ -1,9 +1,12 @@
 """The Network page's first view: ties by kind, the evidence for one, and the placebo."""
 
+from functools import partial
+from typing import Any
+
 import pandas as pd
 import streamlit as st
 
-from dashboard import analyses, screen, state, ui
+from dashboard import address, analyses, screen, state, ui
 from dashboard.figures import network
 from dashboard.figures import ties as figures
 from dashboard.figures.maps import placed
@@ -13,7 +16,7 @@ from dashboard.figures.venues import ranked
 from dashboard.panels.pickers import pick_user_or_nobody
 from dashboard.words import ties as words
 from dashboard.words.findings import joined
-from dashboard.words.text import counted, percent, person, shortened, venue_names
+from dashboard.words.text import as_code, counted, percent, person, shortened, venue_names
 from stp_core.analysis.network import circle
 from stp_core.social import pairs as by_pair
 from stp_core.social.ties import COLUMNS, FOLLOWS, TOGETHER, Ties
@@ -40,7 +43,7 @@ def show_ties() -> None:
         )
         return
     drawn, user = _choose(pairs)
-    chosen = st.session_state[state.kept("network tie", None)]
+    chosen = st.session_state[state.kept("network tie", None, of="data")]
     left, right = st.columns([3, 2], gap="medium")
     with left:
         _show_graph(pairs, drawn, user, chosen)
@@ -49,13 +52,7 @@ def show_ties() -> None:
             _show_pair(ties, pairs.loc[[chosen]])
         else:
             _show_summary(ties, drawn, counts)
-        if user or chosen is not None:
-            st.button(
-                "Back",
-                icon=":material/arrow_back:",
-                on_click=state.choose,
-                args=("network user" if chosen is None else "network tie", None),
-            )
+        _show_ways_on([user] if chosen is None else list(pairs.loc[chosen, ["source", "target"]]), chosen is None)
     ui.notes(
         "Arrows run from leader to follower; thicker lines mean more visits together. Click a person or a tie.",
         words.LIMITS,
@@ -65,15 +62,25 @@ def show_ties() -> None:
     _show_details(ties, pairs)
 
 
+def _show_ways_on(users: list[Any], is_circle: bool) -> None:
+    if users == [None]:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        back = partial(state.choose, "network user") if is_circle else partial(state.choose, "network tie", of="data")
+        st.button("Back", icon=":material/arrow_back:", on_click=back, args=(None,))
+        for user in users:
+            state.link("people", as_code(shortened(person(user), 16)), person=user, view="Profile")
+
+
 def _choose(pairs: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
     present = [kind for kind in words.NAMES if (pairs["kind"] == kind).any()]
     timed = [kind for kind in present if kind in (FOLLOWS, TOGETHER)]
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         with st.container(width=screen.for_text(220)):
             user = pick_user_or_nobody(
-                "network user", "Whose ties", "Everyone", lambda: state.choose("network tie", None), True
+                "network user", "Whose ties", "Everyone", lambda: state.choose("network tie", None, of="data"), True
             )
-        key = state.kept(f"network kinds {bool(user)}", present if user else timed or present[:1])
+        key = state.kept(f"network kinds {bool(user)}", present if user else timed or present[:1], of="data")
         kinds = st.pills(
             "Kinds",
             present,
@@ -96,7 +103,7 @@ def _show_graph(pairs: pd.DataFrame, drawn: pd.DataFrame, user: str | None, chos
 
     def select(clicked: str) -> None:
         kind, _, position = clicked.partition(" ")
-        state.choose("network tie", int(position) if kind == "link" else None)
+        state.choose("network tie", int(position) if kind == "link" else None, of="data")
         if kind == "user":
             state.choose("network user", data.users[int(position)])
 
@@ -132,8 +139,13 @@ def _show_pair(ties: Ties, row: pd.DataFrame) -> None:
     shared = by_pair.shared_venues(state.need_data(), ties, tie["source"], tie["target"]).head(LISTED)
     table = pd.DataFrame({"Shared place": venue_names(shared), "source": shared["source"], "target": shared["target"]})
     names = {end: shortened(person(tie[end]), 16) for end in ("source", "target")}
-    st.dataframe(
-        table, hide_index=True, height=screen.for_picture(150), row_height=screen.for_text(27), column_config=names
+    ui.table(
+        table,
+        "shared",
+        address.to_venues(shared["venue"]),
+        height=screen.for_picture(150),
+        row_height=screen.for_text(27),
+        column_config=names,
     )
 
 
@@ -144,15 +156,19 @@ def _show_outings(ties: Ties, companions: pd.DataFrame) -> None:
     venues = state.remember("outings", lambda: by_pair.visited_together(data, ties, companions), of="data")
     st.subheader("Where companions go together")
     top = venues.head(10)
-    ui.chart(ranked(venue_names(top), top["pairs"], "Pairs who have been there together"), key="outings")
+    ui.chart(
+        ranked(venue_names(top), top["pairs"], "Pairs who have been there together"),
+        "outings",
+        address.to_venues(top["venue"]),
+    )
     if len(placed(venues)) and (panel := st.expander("On a map", key="outings map", on_change="rerun")).open:
         with panel:  # a map is slow to draw, so it waits to be asked for
             picture = activity_map(venues.assign(visitors=2 * venues["pairs"]), data.venues, 360)
-            ui.deck(picture, state.workspace().basemap)
+            ui.deck(picture, state.workspace().basemap, "outings", address.on_dot)
 
 
 def _show_details(ties: Ties, pairs: pd.DataFrame) -> None:
-    if read_truth := state.in_use().dataset.true_ties:
+    if (read_truth := state.in_use().dataset.true_ties) and not state.part().selection:
         st.subheader("Found, against the known truth")
         scores = state.remember("ties against truth", lambda: by_pair.against_truth(pairs, read_truth()), of="data")
         for column, (kind, row) in zip(st.columns(len(scores)), scores.iterrows(), strict=True):
@@ -172,5 +188,5 @@ def _show_details(ties: Ties, pairs: pd.DataFrame) -> None:
         "Visits together": top["together"].round(),
         "Shared places": top["shared_venues"],
     }
-    st.dataframe(pd.DataFrame(table), hide_index=True, height=screen.for_text(280))
+    ui.table(pd.DataFrame(table), "ties", address.to_people(top["source"]), height=screen.for_text(280))
     ui.download_csv("Every tie, with its evidence", "ties.csv", ties.named[COLUMNS])

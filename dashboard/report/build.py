@@ -62,6 +62,7 @@ def render(
     by_hour = hour_by_weekday(data)
     makers = (
         lambda: sections.activity(data, by_hour, names.scrubbed if names else str),
+        lambda: sections.people(data),
         lambda: sections.habit(data),
         lambda: sections.rhythm(model),
         lambda: sections.drivers(model),

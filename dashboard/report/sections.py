@@ -10,9 +10,10 @@ from dashboard.figures import evaluation, interevent, network, overview, sociali
 from dashboard.figures import ties as tie_figures
 from dashboard.figures.fit import cause_shares
 from dashboard.figures.maps import placed
+from dashboard.figures.people import crowd
 from dashboard.figures.theme import MODEL_COLOURS, TIE_COLOURS
 from dashboard.report import document as html
-from dashboard.words import findings, glossary, verdicts
+from dashboard.words import exploring, findings, glossary, verdicts
 from dashboard.words import ties as tie_words
 from dashboard.words.findings import Sentence
 from dashboard.words.text import counted
@@ -55,6 +56,16 @@ def activity(data: stp.Checkins, by_hour: pd.DataFrame, scrubbed: Rename) -> Sec
         spread = html.picture(f"Central venues{which}, sized by visits", overview.activity_plot(popular, 340))
         parts = [week, html.row(spread, busiest)]
     return Section(html.section("When and where is it busy?", *parts), (findings.busiest_venue(top),))
+
+
+def people(data: stp.Checkins) -> Section:
+    """It names nobody."""
+    judged = exploring.regulars(stp.people(data))
+    found, drawn = exploring.everyone(judged), judged.nlargest(_MOST_DOTS, "checkins")
+    caption = f"{counted(len(drawn), 'person', 'people')}, the most active, sized by check-ins"
+    caption += "; returners in blue, explorers in orange" if drawn["kind"].notna().any() else ""
+    picture = html.picture(caption, crowd(drawn, 360, named=False))
+    return Section(html.section("What are people like?", html.sentence(found), picture), (found,))
 
 
 def habit(data: stp.Checkins) -> Section:

@@ -7,6 +7,7 @@ from dashboard import state, ui
 from dashboard.figures.data import checkins_by_hour, checkins_over_time, on_axis
 from dashboard.panels import loading
 from dashboard.words.text import counted, duration, percent, shortened
+from dashboard.workspace import LAUNCH
 from stp_core.errors import Advice
 from stp_core.reading import summarize
 
@@ -66,6 +67,20 @@ def show_doubts() -> None:
         with st.container(horizontal=True, vertical_alignment="center", border=True):
             ui.note("{}", note.cause)
             loading.offer_fixes(space, dataset.reading, note, str(number))
+
+
+def show_kept() -> None:
+    if (keeper := LAUNCH.keeper) is None:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if space.keeping:
+            space.keeping.wait(0.5)
+        n = len(keeper.ids())
+        size = f"{counted(n, 'workspace')}, {keeper.megabytes():,.1f} MB" if n else "nothing yet"
+        ui.note("Data and models are kept in {}, across restarts: {}.", keeper.folder, size)
+        with st.popover("Delete what is kept", disabled=not n):
+            st.write("This deletes every browser's kept data and models from the disk. What is open stays open.")
+            st.button("Delete for good", type="primary", on_click=keeper.delete)
 
 
 def show_options() -> None:
@@ -132,6 +147,7 @@ def show_first_rows() -> None:
 
 show_answer()
 show_sources()
+show_kept()
 show_doubts()
 show_options()
 show_facts()

@@ -1,24 +1,32 @@
 """Evaluation: every model on check-ins that it has not seen, beside the simple baselines."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, screen, state, ui
+from dashboard import address, analyses, screen, state, ui
 from dashboard.figures import evaluation as figures
 from dashboard.figures.theme import MODEL_COLOURS
 from dashboard.jobs import Job
 from dashboard.words import verdicts
+from stp_core.analysis.evaluation import side_by_side
 from stp_core.models.recipes import RECIPES
 
 WHERE, WHEN, ODDS = "Where", "When", "Calibration"
+STRONGEST_BASELINES = ("own-frequency", "markov", "hawkes")
 
 data, model = state.need_data(), state.in_use().model
+own_name = model.name if model else "routine"
+first_choice = list(RECIPES) if len(data) <= analyses.MOST_CHECKINS_UNASKED else list({own_name, *STRONGEST_BASELINES})
 
 
 def choose_settings() -> tuple[tuple[str, ...], float | None]:
     with st.expander("Models and test period"), st.form("evaluation", border=False):
-        names = st.pills("Models", list(RECIPES), selection_mode="multi", key=state.kept("evaluated", list(RECIPES)))
+        names = st.pills(
+            "Models", list(RECIPES), selection_mode="multi", key=state.kept("evaluated", first_choice, of="model")
+        )
         days = st.number_input(
             "Days to test on",
             0.1,
@@ -126,19 +134,24 @@ def show_odds(result: stp.Evaluation) -> None:
 
 
 def evaluate(job: Job) -> stp.Evaluation:
-    models = [model if model and name == model.name else name for name in names]
-    return stp.evaluate_in_detail(data, models, test_days, progress=job.follow)
+    """One model at a time: the quickest baseline, so that there is soon something to see, and then the model in use."""
+    order, results = sorted(names, key=lambda name: (name != STRONGEST_BASELINES[0], name != own_name)), {}
+    for done, name in enumerate(order):
+        wanted = model if model and name == model.name else name
+        follow = partial(lambda done, step: job.report((done + step.share) / len(order), step.label), done)
+        results[name] = stp.evaluate_in_detail(data, wanted, test_days, progress=follow)
+        job.steps[:] = [*[None] * done, side_by_side([results[each] for each in names if each in results])]
+    return job.steps[-1]
 
 
 def show_result(result: stp.Evaluation) -> None:
     views = {WHERE: show_where} if "venue" in tasks else {}
     views |= {WHEN: show_when} if "time" in tasks else {}
     views[ODDS] = lambda: show_odds(result)
-    key = state.kept(f"evaluation view of {list(views)}", next(iter(views)))
-    views[ui.view_switch("What to judge", list(views), key)]()
+    views[address.view("What to judge", list(views))]()
     with headline:
         for caution in state.remember(
-            ("cautions", asked), lambda: verdicts.cautions(result, data.simulated), of="data"
+            ("cautions", asked, len(result.settings)), lambda: verdicts.cautions(result, data.simulated), of="data"
         ):
             ui.note(caution)
     ui.note("{}", " ".join([*result.notes, verdicts.REFITTED]))
@@ -149,12 +162,14 @@ def show_result(result: stp.Evaluation) -> None:
                 ui.download_csv(f"Each {kind} prediction, beside the truth", f"{kind}_predictions.csv", predictions)
 
 
+if model is None and state.workspace().busy:  # or the test would start again when the model comes
+    state.need_model()
 headline, body = st.container(gap="xsmall"), st.container()
 names, test_days = choose_settings()
 asked = names, test_days, repr(model.settings) if model and model.name in names else None
 with body:
-    button = analyses.button_if_large("Evaluate")
-    found = state.background("Evaluating", evaluate, asked, of="data", button=button) if names else None
+    button = analyses.button_if_huge("Evaluate")
+    found = state.background("Evaluating", evaluate, asked, of="data", button=button, so_far=True) if names else None
     if found and len(found.table):
         table, tasks = found.table, set(found.table["task"])
         show_result(found)

@@ -19,12 +19,26 @@ from dashboard.words.text import counted
 from stp_core.limits import MAX_UPLOAD_MB
 from stp_core.models.export import FORMATS, graphml_bytes
 from stp_core.models.model import Model
+from stp_core.reading.folder import zipped_folder
 from stp_core.reading.queries import read_queries
 from stp_core.spreadsheets import csv_bytes
 
 MOST_PEOPLE = 1000
 QUERIES_A_STEP = 250
 
+
+def show_data() -> None:
+    selected = state.in_use().selected
+    what = "The selection" if selected.selection else "The data"
+    with st.container(border=True, horizontal=True, vertical_alignment="center"):
+        ui.paragraph(
+            "{}: " + counted(len(selected.data), "check-in") + ", as a zipped data folder that STP opens.", what
+        )
+        ui.download(what, "checkins.zip", lambda: zipped_folder(selected.data), disabled=not len(selected.data))
+
+
+headline = st.container()
+show_data()
 model = state.need_model()
 dataset, data = state.in_use().dataset, model.data
 
@@ -104,7 +118,7 @@ def show_predictions() -> None:
     with buttons.popover("Ask your own"):
         label = "A table of user, time and optionally category"
         uploaded = st.file_uploader(
-            label, key=f"upload-queries {state.in_use().of_data.id}", max_upload_size=MAX_UPLOAD_MB
+            label, key=f"upload-queries {state.in_use().whole.results.id}", max_upload_size=MAX_UPLOAD_MB
         )
     file = Upload(uploaded.name, uploaded.getvalue()) if uploaded else None
     if file:
@@ -128,11 +142,12 @@ def show_model_file() -> None:
     ui.download("Model file", "model.stp", lambda: model_file(model))
 
 
-ui.answer(
-    "Take {}, fitted to {}, as tables, as a model file, or as the command that makes it again.",
-    model.name,
-    dataset.label,
-)
+is_of_selection = state.part().selection is not None
+with headline:
+    sentence = "Take {}, fitted to " + ("a selection of " if is_of_selection else "")
+    ui.answer(
+        sentence + "{}, as tables, as a model file, or as the command that makes it again.", model.name, dataset.label
+    )
 with st.container(border=True):
     show_report()
 awaits_test = model.has_influence and analyses.is_huge() and not links_are_tested()
@@ -142,8 +157,10 @@ for row in ((show_parameters, show_network), (show_predictions, show_model_file)
             show()
 
 st.subheader("Repeat this fit" + (" in PowerShell" if sys.platform == "win32" else ""))
-st.code("\n".join(repeat_fit(dataset, model)), language=None, wrap_lines=True)
-if dataset.saved_model:
+st.code("\n".join(repeat_fit(dataset, model, is_of_selection)), language=None, wrap_lines=True)
+if is_of_selection:
+    ui.download("The check-ins that it was fitted to", "fitted.zip", lambda: zipped_folder(data))
+elif dataset.saved_model:
     st.caption("Put the check-ins that this model was fitted to in place of DATA.")
 elif dataset.reading and isinstance(dataset.reading.checkins, Upload):
     st.caption("Run it in the folder that holds your files.")

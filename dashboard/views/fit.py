@@ -47,7 +47,7 @@ fitting = space.fitting if space.fitting and space.fitting.running else None
 
 def show_answer() -> None:
     if fitting:
-        ui.answer("Not yet: it is being fitted to {}. You can look around meanwhile.", counted(len(data), "check-in"))
+        ui.answer("Not yet: it is being fitted. You can look around meanwhile.")
     elif model is None:
         ui.answer("No model is fitted to this data yet. Choose one and press Fit.")
     else:
@@ -77,7 +77,7 @@ def choose_settings(name: str) -> dict[str, Any]:
             [source for source in SOURCES if source != "friends" or len(data.links)],
             None,
             SOURCES.__getitem__,
-            key=state.kept("sources", None),
+            key=state.kept("sources", None, of="data"),
             placeholder=SOURCES["friends"] if len(data.links) else "Chosen from the data",
         )
     given["max_iterations"] = st.number_input(
@@ -189,7 +189,7 @@ def show_model(model: Model) -> None:
     if not (fitted and parameters):
         return
     show_spreads(model, parameters)
-    if get_truth := dataset.truth:
+    if (get_truth := dataset.truth) and not state.part().selection:
         st.subheader("Fitted against true values")
         if truth := state.background("Finding the true parameters", lambda job: get_truth(), of="data"):
             show_recovery(model, fitted, truth)

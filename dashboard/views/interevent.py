@@ -50,6 +50,9 @@ def simulate_gaps() -> pd.DataFrame | None:
     if model is None or not model.predicts_times:
         ui.note("With a model of times, its simulated gaps are laid over these.")
         return None
+    if state.part() is not state.in_use().fitted:
+        ui.note("The model was fitted to other check-ins than these, so its gaps are not laid over them.")
+        return None
     button = analyses.button_if_huge("Lay the model's gaps over these")
     return state.background(
         "Simulating gaps", lambda job: simulated_gaps(model, same_category), same_category, button=button
@@ -74,7 +77,7 @@ def show_each_category(gaps: pd.DataFrame) -> None:
             "Categories, the most visited first",
             range(0, len(by_size), GRID_SIZE),
             format_func=lambda start: f"{start + 1} to {min(start + GRID_SIZE, len(by_size))} of {len(by_size)}",
-            key=state.kept("gap categories", 0),
+            key=state.kept("gap categories", 0, of="data"),
             width=screen.for_text(260),
         )
     for position, category in enumerate(by_size[first : first + GRID_SIZE]):
@@ -94,7 +97,10 @@ with st.container(horizontal=True, vertical_alignment="top"):
     category, same_category = EVERY_CATEGORY, True
     if has_categories:
         category = st.selectbox(
-            "Category", [EVERY_CATEGORY, *by_size], format_func=named, key=state.kept("gap category", EVERY_CATEGORY)
+            "Category",
+            [EVERY_CATEGORY, *by_size],
+            format_func=named,
+            key=state.kept("gap category", EVERY_CATEGORY, of="data"),
         )
     with st.container(width="stretch" if has_categories else 300):
         user = pickers.pick_user_or_nobody("gap user", "Person", "Everyone")

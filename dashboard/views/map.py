@@ -1,15 +1,14 @@
-"""Map: one person's likeliest venues and their reasons, or the whole city's expected activity."""
+"""Map: one person's likeliest venues and their reasons, and when they will check in."""
 
 from datetime import timedelta
 
 import pandas as pd
 import streamlit as st
 
-from dashboard import screen, state, ui
+from dashboard import address, screen, state, ui
 from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.figures.data import on_axis
-from dashboard.panels.city import show_city
 from dashboard.panels.next_stops import show_next
 from dashboard.panels.pickers import pick_user
 from dashboard.words import glossary
@@ -18,7 +17,7 @@ from dashboard.words.text import category_name, counted, duration, ordinal, perc
 from stp_core.analysis import people
 from stp_core.models.causes import FRIENDS
 
-NEXT, AT_A_TIME, CITY = "What next?", "At a time", "Whole city"
+NEXT, AT_A_TIME = "What next?", "At a time"
 LISTED, RANKED, MOST_IN_A_DAY = 8, 100, 30
 
 model = state.need_model()
@@ -31,16 +30,17 @@ def visits_of(user: str) -> pd.DataFrame:
 
 def choose_moment(own: pd.DataFrame) -> float:
     """The asked time is kept in exact hours, since the box shows only minutes and check-ins can be seconds apart."""
-    chosen = st.session_state[state.kept("map hours", None)]
+    chosen = st.session_state[state.kept("map hours", None, of="model")]
+    address.note("at", None if chosen is None else repr(chosen))
     if chosen is None:
-        chosen = people.interesting_moment(own, data) if len(own) else data.end_hours
+        chosen = (data.end_hours * 60 // 1 + 1) / 60  # the minute after the data ends, which the model has not seen
     shown = on_axis(calendar, chosen)[0]
     state.choose("map time", shown.floor("min").to_pydatetime() if calendar.dated else float(shown))
     key = state.kept("map time", None)
 
     def typed() -> None:
         if st.session_state[key] is not None:
-            state.choose("map hours", calendar.to_hours(st.session_state[key]))
+            state.choose("map hours", calendar.to_hours(st.session_state[key]), of="model")
 
     first, last = on_axis(calendar, [data.start_hours - 24, data.end_hours + 24 * 366])
     if calendar.dated:
@@ -60,7 +60,12 @@ def choose_moment(own: pd.DataFrame) -> float:
         )
     earlier, later = own["hours"][own["hours"] < chosen], own["hours"][own["hours"] > chosen]
     for label, icon, to in (("Previous", "chevron_left", earlier.max()), ("Next", "chevron_right", later.min())):
-        step = {"on_click": state.choose, "args": ("map hours", float(to)), "disabled": bool(pd.isna(to))}
+        step = {
+            "on_click": state.choose,
+            "args": ("map hours", float(to)),
+            "kwargs": {"of": "model"},
+            "disabled": bool(pd.isna(to)),
+        }
         side = "left" if label == "Previous" else "right"
         st.button(label, icon=f":material/{icon}:", icon_position=side, help=f"Their {label.lower()} check-in", **step)  # type: ignore[arg-type]
     return float(chosen)
@@ -69,7 +74,7 @@ def choose_moment(own: pd.DataFrame) -> float:
 def choose_filters() -> tuple[str | None, bool]:
     category = None
     if data.has_categories:
-        options, key = sorted(name for name in data.categories if name), state.kept("map category", None)
+        options, key = sorted(name for name in data.categories if name), state.kept("map category", None, of="model")
         category = st.selectbox(
             "Category", options, None, category_name, key=key, placeholder="Any", width=screen.for_text(150)
         )
@@ -90,7 +95,7 @@ def tell_where(user: str, hours: float, ranked: pd.DataFrame, category: str | No
 
 def tell_outcome(real: pd.DataFrame, hours: float, ranked: pd.DataFrame, new_only: bool) -> None:
     if real.empty:
-        ui.paragraph("The data has no later check-in of this kind to compare with.")
+        ui.paragraph("The data has no later check-in of this kind to compare with. Previous steps back to one.")
         return
     visit = real.iloc[0]
     ranks = ranked["rank"][ranked["venue"] == visit["venue"]]
@@ -110,7 +115,7 @@ def show_map(user: str, hours: float, ranked: pd.DataFrame, real: pd.DataFrame) 
     trail = people.trail(visits_of(user), hours)
     friends = people.friends_recent_visits(data, user, hours).tail(100)
     layers, frame = figures.person_layers(ranked, trail, friends, real, calendar)
-    ui.deck(maps.over_venues(layers, frame, data.venues), state.workspace().basemap)
+    ui.deck(maps.over_venues(layers, frame, data.venues), state.workspace().basemap, "likely", address.on_dot)
     key = {"Likely": figures.LIKELY, "Last stops": figures.TRAIL}
     ui.colour_key(
         key | ({"Friends, last 24 h": figures.FRIENDS} if len(data.links) else {}), {"Really went": figures.REAL}
@@ -146,16 +151,18 @@ def show_where(user: str, hours: float, category: str | None, new_only: bool) ->
             show_map(user, hours, listed, real)
     with list_column if has_map else st.container():
         reasons = state.remember(("reasons", asked), lambda: model.explain(user, time, list(listed["venue"]), category))
-        ui.chart(figures.why_bars(listed, reasons, next(iter(real["venue"]), None)), key="why")
+        ui.chart(
+            figures.why_bars(listed, reasons, next(iter(real["venue"]), None)),
+            "why",
+            address.to_venues(listed["venue"]),
+        )
         ui.colour_key({cause.capitalize(): colour for cause, colour in figures.causes_shown(reasons).items()})
     tell_reasons(listed, state.remember(("factors", asked), lambda: model.reasons(user, time, list(listed["venue"]))))
     no_map = "There is no map, because these venues have no coordinates."
-    is_opening = st.session_state[state.kept("map hours", None)] is None and len(own) > 1
     ui.notes(
         maps.ground_note(data.venues, state.workspace().basemap) if has_map else no_map,
         glossary.friends_note(model) if (reasons["kind"] == FRIENDS).any() else "",
         "The model was trained on this period, so this is no fair test of it." if hours <= data.end_hours else "",
-        "The page opens on a check-in that is easier than most." if is_opening else "",
     )
 
 
@@ -205,16 +212,18 @@ def show_day(user: str, hours: float) -> None:
             f"Below {RANKED}" if pd.isna(n) else ordinal(int(n)) + (" ✓" if n == 1 else "") for n in day["rank"]
         ],
     }
-    st.dataframe(pd.DataFrame(table), hide_index=True)
+    ui.table(pd.DataFrame(table), "day", address.to_venues(day["venue"]))
 
 
 def show_person() -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        first_user = state.remember("interesting user", lambda: people.interesting_user(model), of="data")
+        first_user = state.remember("interesting user", lambda: people.interesting_user(data), of="data")
         with st.container(width=screen.for_text(190)):
-            user = pick_user("map user", first_user, on_change=lambda: state.choose("map hours", None))
+            user = pick_user("person", first_user, on_change=lambda: state.choose("map hours", None, of="model"))
+        address.note("person", user)
         hours = choose_moment(visits_of(user))
         category, new_only = choose_filters() if view == AT_A_TIME else (None, False)
+        state.link("people", "Profile", person=user, view="Profile")
     if view == NEXT:
         show_next(model, visits_of(user), user, hours, headline)
     elif model.predicts_venues:
@@ -227,10 +236,6 @@ def show_person() -> None:
         ui.note("{} predicts venues only, so it cannot say when.", model.name)
 
 
-views = (AT_A_TIME, NEXT, CITY) if model.predicts_venues else (AT_A_TIME, CITY)
-view = ui.view_switch("View", views, state.kept(f"map view of {len(views)}", views[0]))
-if view == CITY:
-    show_city()
-else:
-    headline = st.container()
-    show_person()
+view = address.view("View", (NEXT, AT_A_TIME)) if model.predicts_venues else AT_A_TIME
+headline = st.container()
+show_person()

@@ -1,9 +1,9 @@
 """Network: who follows whom, who goes out with whom, and whose visits the model leans on."""
 
-from dashboard import state, ui
+from dashboard import address
 from dashboard.panels.alpha import show_alpha
 from dashboard.panels.ties import show_ties
 
 VIEWS = {"Ties": show_ties, "Predictive weight (α)": show_alpha}
 
-VIEWS[ui.view_switch("View", list(VIEWS), state.kept("network view", "Ties"))]()
+VIEWS[address.view("View", list(VIEWS))]()

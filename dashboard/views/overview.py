@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dashboard import analyses, state, ui
+from dashboard import address, analyses, state, ui
 from dashboard.figures import overview as figures
 from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
@@ -21,12 +21,12 @@ data, popular = state.need_data(), analyses.popular()
 def show_where() -> None:
     if placed(popular).empty:
         ui.note("Where: the most visited venues. With no coordinates, there is no map.")
-        ui.chart(popularity(popular.head(10), height=HEIGHT))
+        ui.chart(popularity(popular.head(10), height=HEIGHT), "popular", address.to_venues(popular["venue"]))
         return
     some = f"The {len(popular):,} most visited venues" if len(popular) < len(data.venues) else "Venues"
     ui.note(f"Where: {some.lower()}, sized by check-ins")
     picture = state.remember("activity", lambda: figures.activity_map(popular, data.venues, HEIGHT), of="data")
-    ui.deck(picture, state.workspace().basemap)
+    ui.deck(picture, state.workspace().basemap, "activity", address.on_dot)
 
 
 def of_ties() -> Finding | None:
@@ -80,4 +80,6 @@ for column, find in zip(st.columns(len(finders), border=True), finders, strict=T
     with column, st.container(height="stretch", vertical_alignment="distribute", gap="xsmall"):
         if finding := find():
             ui.paragraph(*finding.sentence)
-            state.link(finding.page, finding.link)
+            state.link(
+                finding.page, finding.link, **({"venue": popular["venue"].iloc[0]} if finding.page == "venues" else {})
+            )

@@ -5,7 +5,7 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import analyses, state, ui
+from dashboard import address, analyses, state, ui
 from dashboard.figures import venues as figures
 from dashboard.figures.ties import invitation_effects
 from dashboard.jobs import Job
@@ -28,7 +28,7 @@ def choose_guests() -> list[str]:
         lambda: list(data.users[np.argsort(-data.user_counts, kind="stable")[: pickers.MOST_LISTED]]),
         of="data",
     )
-    key = state.kept("guests", [])
+    key = state.kept("guests", [], of="data")
     typed = st.multiselect(
         "People to invite",
         list(dict.fromkeys([*active, *st.session_state[key]])),
@@ -93,7 +93,7 @@ with whom:
             "How many",
             1,
             max(2, min(MOST_GUESTS, len(data.users))),
-            key=state.kept("guest count", min(5, (len(data.users) + 1) // 2)),
+            key=state.kept("guest count", min(5, (len(data.users) + 1) // 2), of="data"),
         )
 
 left, right = st.columns([3, 2], gap="medium")
@@ -105,7 +105,8 @@ with right:
             guests = list(dict.fromkeys([*best.index, *suggested["user"]]))[:n_guests]
         st.subheader(title if len(best) else "Suggested guests")
         if len(best := best.head(max(len(guests), 8))):
-            ui.chart(figures.people(best.index.to_series(), best, unit, height=max(HEIGHT, 22 * len(best) + 70)))
+            picture = figures.people(best.index.to_series(), best, unit, height=max(HEIGHT, 22 * len(best) + 70))
+            ui.chart(picture, "guests", address.to_people(best.index))
         else:
             ui.paragraph("Nobody can be shown to be followed here, or to come with company, so any guests are as good.")
 with left:

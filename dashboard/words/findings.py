@@ -11,8 +11,7 @@ import pandas as pd
 
 from dashboard.words.text import counted, duration, percent, venue_names
 from stp_core.analysis.interevent import Periodicity
-from stp_core.analysis.overview import WEEKDAYS
-from stp_core.calendar import WEEK_HOURS
+from stp_core.calendar import WEEK_HOURS, WEEKDAYS
 from stp_core.checkins import Checkins
 
 Sentence = tuple[Any, ...]

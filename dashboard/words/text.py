@@ -15,6 +15,11 @@ def shortened(text: object, most: int = 40) -> str:
     return line if len(line) <= most else line[: most - 1].rstrip(" …") + "…"
 
 
+def told_apart(names: list[str]) -> list[str]:
+    """Names that are the same, perhaps through being cut short, get a number from the second on."""
+    return [f"{name} ({n + 1})" if (n := names[:i].count(name)) else name for i, name in enumerate(names)]
+
+
 def for_plotly(text: object, most: int = 80) -> str:
     """For labels and hover text, where Plotly acts on some HTML tags."""
     return html.escape(shortened(text, most), quote=False)

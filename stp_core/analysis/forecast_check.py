@@ -6,10 +6,11 @@ import pandas as pd
 from stp_core.analysis.metrics import mean_with_interval
 from stp_core.arguments import check_count, in_hours
 from stp_core.calendar import WEEK_HOURS
-from stp_core.checkins import Checkins, in_outage, subset
+from stp_core.checkins import Checkins, subset
 from stp_core.errors import InputError
 from stp_core.models.fitting import fit, name_and_settings
 from stp_core.models.model import ModelLike
+from stp_core.ordering import in_outage
 from stp_core.progress import OnStep, relay, reporter
 from stp_core.reading import Data, as_checkins
 from stp_core.simulation.forecast import forecast

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stp_core.arguments import check_count, check_switch
-from stp_core.checkins import DATES_ALONE, Checkins, in_outage, stretches, subset
+from stp_core.checkins import DATES_ALONE, Checkins, subset
 from stp_core.errors import warn
 from stp_core.models.model import Model, as_fitted
+from stp_core.ordering import in_outage, stretches
 from stp_core.reading import Data, as_checkins
 from stp_core.simulation.sampling import Future
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from stp_core.calendar import WEEKDAYS
 from stp_core.checkins import Checkins
 from stp_core.reading.summary import summarize
 
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_WEEKDAY_OF_1970 = 3
 _ERRANDS = (
     r"\b(?:airport|international|terminal|station|subway|train|bus|ferry|bridge|road|square|plaza"
     r"|home|office|school|hospital|gym)\b"
@@ -21,10 +20,10 @@ def headline_counts(data: Checkins) -> dict[str, float]:
     return counts | {"days": float(data.hours[-1] - data.hours[0]) / 24}
 
 
-def hour_by_weekday(data: Checkins) -> pd.DataFrame:
+def hour_by_weekday(data: Checkins, rows: np.ndarray | slice = slice(None)) -> pd.DataFrame:
     """Check-ins by local weekday (rows) and hour (columns). With no calendar, days are counted from hour 0."""
     dated = data.calendar.dated
-    hour_of_week = np.floor(data.hours + data.offset_hours + 24 * _WEEKDAY_OF_1970 * dated).astype(int) % 168
+    hour_of_week = data.calendar.hour_of_week(data.local_hour[rows])
     days = WEEKDAYS if dated else [f"Day {day}" for day in range(1, 8)]
     return pd.DataFrame(np.bincount(hour_of_week, minlength=168).reshape(7, 24), index=days)
 
@@ -33,18 +32,10 @@ def popular_venues(data: Checkins, top: int = 10) -> pd.DataFrame:
     """The most visited first: ``venue``, the columns of `Checkins.venues`, ``checkins`` and ``visitors``."""
     counts = np.bincount(data.venue, minlength=len(data.venues))
     best = np.argsort(-counts, kind="stable")[: min(top, np.count_nonzero(counts))]
-    rows = np.isin(data.venue, best)
+    rows = np.isin(data.venue, best, kind="table")
     pairs = pd.unique(data.venue[rows].astype(np.int64) * len(data.users) + data.user[rows])
     visitors = np.bincount(pairs // len(data.users), minlength=len(data.venues))
     return data.venues.iloc[best].reset_index().assign(checkins=counts[best], visitors=visitors[best])
-
-
-def last_week_at(data: Checkins, venue: str) -> pd.DataFrame:
-    """By ``time``: a venue's ``visits`` in each hour of the data's last week."""
-    edges = np.floor(data.end_hours) + np.arange(-167, 2)
-    first = np.searchsorted(data.hours, edges[0])
-    hours = data.hours[first:][data.venue[first:] == data.venues.index.get_loc(venue)]
-    return pd.DataFrame({"time": data.calendar.to_times(edges[:-1]), "visits": np.histogram(hours, edges)[0]})
 
 
 def inviting_venue(data: Checkins, popular: pd.DataFrame) -> str:
@@ -53,3 +44,11 @@ def inviting_venue(data: Checkins, popular: pd.DataFrame) -> str:
     share = (evening[data.venues.index.get_indexer(popular["venue"])] + 1) / (popular["checkins"] + 2)
     is_errand = (popular["name"] + " " + popular["category"]).str.contains(_ERRANDS, case=False)
     return popular["venue"].iloc[(popular["visitors"] * share**2 * np.where(is_errand, 0.01, 1)).argmax()]
+
+
+def last_days_at(data: Checkins, venue: str, until_hours: float, n_days: int = 14) -> pd.DataFrame:
+    """By ``time``: a venue's ``visits`` in each 24 hours up to a time, as far back as the data goes."""
+    edges = until_hours + 24.0 * np.arange(-min(n_days, max((until_hours - data.start_hours) // 24, 1)), 1)
+    first = np.searchsorted(data.hours, edges[0])
+    hours = data.hours[first:][data.venue[first:] == data.venues.index.get_loc(venue)]
+    return pd.DataFrame({"time": data.calendar.to_times(edges[:-1]), "visits": np.histogram(hours, edges)[0]})

@@ -5,13 +5,11 @@ Tables of visits have ``hours``, ``time``, ``user``, ``venue`` and the columns o
 
 import numpy as np
 import pandas as pd
-from scipy.special import entr
 
 from stp_core.checkins import Checkins
 from stp_core.models.model import Model
 
-_CANDIDATES, _USERS_TRIED, _MOST_CHECKINS_SWEPT = 30, 12, 800_000
-_REGULAR_VISITS = 10
+_CANDIDATES = 30
 _BURST_HOURS = 0.2
 
 
@@ -54,57 +52,26 @@ def likeliest_stops(ranked: pd.DataFrame) -> pd.DataFrame:
     return ranked.loc[rows]
 
 
-def interesting_user(model: Model) -> str:
-    """Of some likely people, the one whose `interesting_moment` has the most varied causes to show."""
-    data = model.data
-
-    def variety_of_causes(user: str) -> float:
-        time = data.calendar.to_times(interesting_moment(visits_of(data, user), data))[0]
-        reasons = model.explain(user, time, list(model.predict_venues(user, time)["venue"]))
-        by_cause = reasons.groupby("kind")["probability"].sum()
-        return float(np.sqrt(by_cause.sum()) * entr(by_cause / by_cause.sum()).sum())
-
-    users = _likely_users(data)[: min(_USERS_TRIED, _MOST_CHECKINS_SWEPT // len(data) + 1)]
-    return max(users, key=variety_of_causes) if model.predicts_venues and len(users) > 1 else users[0]
-
-
-def _likely_users(data: Checkins) -> pd.Index:
-    """The most active, and first those who are out on many days, return to places with names, and have friends."""
-    active = np.argsort(-data.user_counts, kind="stable")[:_CANDIDATES]
-    rows = np.flatnonzero(np.isin(data.user, active))
+def interesting_user(data: Checkins) -> str:
+    """Of the lately active, one who is out on many days, returns to places with names, and has friends."""
+    lately = np.bincount(data.user[-max(len(data) // 20, 200) :])
+    active = np.argsort(-lately, kind="stable")[: min(_CANDIDATES, np.count_nonzero(lately))]
+    rows = np.flatnonzero(np.isin(data.user, active, kind="table"))
     table = pd.DataFrame({"user": data.user[rows], "hours": data.hours[rows], "venue": data.venue[rows]})
     table = table.assign(
         day=table["hours"] // 24,
-        named_revisit=table.duplicated(["user", "venue"]) * _named(data.venues["name"].to_numpy()[table["venue"]]),
+        named_revisit=table.duplicated(["user", "venue"]) * _named(data.venues["name"].iloc[table["venue"]].to_numpy()),
         unhurried=~(table.groupby("user")["hours"].diff() < _BURST_HOURS),
     )
     by_user = table.groupby("user")
     variety = by_user["venue"].nunique().clip(upper=20) * (0.05 + by_user["named_revisit"].mean())
     friends = np.bincount(data.links[:, 1], minlength=len(data.users))[variety.index]
     days = np.sqrt(by_user["day"].nunique()) * by_user["unhurried"].mean()
-    return data.users[(days * variety * (5 + friends.clip(max=10))).sort_values(ascending=False).index]
+    return data.users[(days * variety * (5 + friends.clip(max=10))).idxmax()]
 
 
 def _named(names: np.ndarray) -> np.ndarray:
     return np.where(names != "", 1.0, 0.2)
-
-
-def interesting_moment(own: pd.DataFrame, data: Checkins) -> float:
-    """The time of a late check-in at what is by then a regular haunt, on a full day, at a busy hour and in no burst.
-
-    No model is consulted, but such a check-in is easier to predict than most.
-    """
-    hours = own["hours"].to_numpy()
-    _, day, that_day = np.unique(_days(data, hours), return_inverse=True, return_counts=True)
-    some = slice(None, None, len(data) // 50_000 + 1)
-    busy = np.bincount(((data.hours[some] + data.offset_hours[some]) % 24).astype(int), minlength=25) + 1
-    hour_of_day = ((hours + data.calendar.offsets_hours(hours)) % 24).astype(int)
-    gaps = np.diff(hours, prepend=-np.inf, append=np.inf)
-    score = that_day[day].clip(max=4) * busy[hour_of_day] * np.minimum(gaps[:-1], gaps[1:]).clip(max=1)
-    earlier_visits = own.groupby("venue").cumcount().to_numpy()
-    score = score * (1 + earlier_visits.clip(max=_REGULAR_VISITS)) * _named(own["name"].to_numpy())
-    late = np.arange(len(own) // 2, len(own) - len(own) // 10)[::-1]  # leaving some still to come
-    return float(hours[late[score[late].argmax()]])
 
 
 def beside_predictions(model: Model, own: pd.DataFrame, top: int = 100) -> pd.DataFrame:
@@ -120,4 +87,4 @@ def beside_predictions(model: Model, own: pd.DataFrame, top: int = 100) -> pd.Da
 
 
 def _days(data: Checkins, hours: np.ndarray) -> np.ndarray:
-    return (hours + data.calendar.offsets_hours(hours)) // 24
+    return data.calendar.days_of(hours)

@@ -16,6 +16,15 @@ if TYPE_CHECKING:
 
 
 @takes_data
+def people(data: "Checkins", out: OutFile) -> None:
+    """Each person's range, regularity, home and jumps."""
+    from stp_core.spreadsheets import csv_bytes
+
+    write_bytes(out, csv_bytes(table := stp.people(data)))
+    typer.echo(f"Wrote {len(table):,} people to {out}.", err=True)
+
+
+@takes_data
 def ties(
     data: "Checkins",
     out: OutFile,

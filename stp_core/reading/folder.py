@@ -1,6 +1,9 @@
 """The data folder: clean CSV files, and a manifest for what they cannot say."""
 
+import io
+import json
 import math
+import zipfile
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -13,6 +16,7 @@ from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar
 from stp_core.checkins import VENUE_COLUMNS, Checkins
 from stp_core.errors import InputError
 from stp_core.reading.formats.sources import MANIFEST, File
+from stp_core.reading.health.outages import find_outages
 from stp_core.reading.times.clocks import as_duration, offset_text, zone_name
 from stp_core.spreadsheets import csv_bytes
 from stp_core.writing import Outputs, PathLike, protecting, with_manifest, write
@@ -32,6 +36,7 @@ class Manifest:
     start_hours: float = math.inf
     end_hours: float = -math.inf
     defaults: dict[str, Any] = field(default_factory=dict)
+    unobserved: list[Any] = field(default_factory=list)  # outages, where the check-ins alone would not show them
 
     @property
     def calendar(self) -> Calendar:
@@ -44,7 +49,20 @@ def write_folder(data: Checkins, folder: PathLike) -> None:
         write(folder_outputs(data, folder))
 
 
+def zipped_folder(data: Checkins) -> bytes:
+    files, about = _contents(data)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
+        for name, content in (files | {MANIFEST: json.dumps(about, indent=2).encode()}).items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
 def folder_outputs(data: Checkins, folder: PathLike) -> Outputs:
+    files, about = _contents(data)
+    return with_manifest(folder, files, MANIFEST, about, marks=("format_version", "dated", "start_hours"))
+
+
+def _contents(data: Checkins) -> tuple[dict[str, bytes], dict[str, Any]]:
     manifest = Manifest(
         **asdict(data.calendar),
         directed=bool(data.directed),
@@ -52,6 +70,7 @@ def folder_outputs(data: Checkins, folder: PathLike) -> Outputs:
         start_hours=float(data.start_hours),
         end_hours=float(data.end_hours),
         defaults=data.defaults,
+        unobserved=[] if data.outages == (() if data.simulated else find_outages(data.hours)) else list(data.outages),
     )
     when = {"time": _iso_times(data)} if data.calendar.dated else {"hours": data.hours}
     tables = {
@@ -60,8 +79,7 @@ def folder_outputs(data: Checkins, folder: PathLike) -> Outputs:
         "friends.csv": data.friends[["user", "friend"]],
     }
     files = {name: csv_bytes(table) for name, table in tables.items()}
-    about = {"format_version": FORMAT_VERSION, **asdict(manifest)}
-    return with_manifest(folder, files, MANIFEST, about, marks=("format_version", "dated", "start_hours"))
+    return files, {"format_version": FORMAT_VERSION, **asdict(manifest)}
 
 
 def read_manifest(file: File) -> Manifest:
@@ -84,6 +102,12 @@ def read_manifest(file: File) -> Manifest:
                 raise damaged
         elif not isinstance(value, type(default)):
             raise damaged
+    spans = fields["unobserved"]
+    if not all(
+        isinstance(s, list) and len(s) == 2 and all(isinstance(h, int | float) and abs(h) < 1e7 for h in s)
+        for s in spans
+    ):
+        raise damaged
     return Manifest(**fields)
 
 

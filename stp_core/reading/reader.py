@@ -13,6 +13,7 @@ import pandas as pd
 from stp_core.checkins import VENUE_COLUMNS, Checkins, subset
 from stp_core.errors import InputError, warn
 from stp_core.options import OPTIONS, ReadingOptions
+from stp_core.ordering import joined_spans
 from stp_core.reading.cells.table import count
 from stp_core.reading.columns.roles import chosen_columns, settle_roles
 from stp_core.reading.folder import Manifest, read_manifest
@@ -121,7 +122,7 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
     if opened.friends is not None:
         pairs = read_friends(opened.friends, data.users, data.directed, columns, notes)
         data = replace(data, friends=pairs)
-    if not data.simulated:
+    if not (data.simulated or data.outages):
         data = replace(data, outages=find_outages(data.hours))
     return replace(data, notes=(*notes, *checks.whole_set_notes(data)), files=opened.paths)
 
@@ -159,7 +160,7 @@ def _from_table(opened: Opened, options: ReadingOptions) -> Checkins:
     del table, rows  # A large file's text is most of the memory in use.
 
     start, end = checkins["hours"].iloc[[0, -1]]
-    if placed.calendar.absolute == manifest.absolute and placed.calendar.dated == manifest.dated:
+    if is_same_scale := placed.calendar.absolute == manifest.absolute and placed.calendar.dated == manifest.dated:
         start, end = min(start, manifest.start_hours), max(end, manifest.end_hours)
     return Checkins.from_table(
         checkins,
@@ -170,6 +171,7 @@ def _from_table(opened: Opened, options: ReadingOptions) -> Checkins:
         directed=manifest.directed,
         simulated=manifest.simulated,
         defaults=manifest.defaults,
+        outages=joined_spans(manifest.unobserved if is_same_scale else ()),
         notes=notes,
         dropped=dropped,
     )

@@ -13,12 +13,14 @@ from stp_core.engine.runtime.pools import THREADS
 from stp_core.errors import InputError, warn
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import ModelLike, as_fitted
+from stp_core.models.predictor import Predictor
 from stp_core.progress import OnStep, reporter
 from stp_core.reading import Data
 from stp_core.simulation.pace import PACE_HOURS, recent_checkins_a_week
 from stp_core.simulation.sampling import Future, VenueDrawer
 
 # Every run copies the counts of the whole history, so a longer one is cut down to some of its people.
+_MOMENTS_A_VISITOR = 120
 MOST_HISTORY = 300_000
 
 
@@ -100,6 +102,7 @@ class Forecast:
     is_sample: bool
     _visits: pd.DataFrame  # run, hour, user and venue, as positions
     _data: Checkins
+    _simulated: tuple[Predictor, np.ndarray]  # whose futures they are, and each visit as a moment
 
     def _at(self, venue: str) -> pd.DataFrame:
         return self._visits[self._visits["venue"] == position_of(self._data.venues.index, venue, "venue")]
@@ -121,10 +124,14 @@ class Forecast:
         >>> stp.forecast(model, days=1, runs=5).venue("v001").shape
         (24, 4)
         """
-        visits, counts = self._at(venue), np.zeros((self.runs, len(self.times)))
-        np.add.at(counts, (visits["run"], visits["hour"]), 1)
+        return self._totals(venue, 1)
+
+    def _totals(self, venue: str, n_hours: int) -> pd.DataFrame:
+        visits, times = self._at(venue), self.times[::n_hours]
+        counts = np.zeros((self.runs, len(times)))
+        np.add.at(counts, (visits["run"], visits["hour"] // n_hours), 1)
         low, high = np.quantile(counts, [0.1, 0.9], axis=0)
-        return pd.DataFrame({"time": self.times, "expected": counts.mean(axis=0), "low": low, "high": high})
+        return pd.DataFrame({"time": times, "expected": counts.mean(axis=0), "low": low, "high": high})
 
     def visitors(self, venue: str) -> pd.DataFrame:
         """Who may come to a venue, likeliest first.
@@ -147,6 +154,61 @@ class Forecast:
         table = pd.DataFrame({"probability": by_user.nunique(), "expected": by_user.size()}) / self.runs
         table = table.sort_values(["probability", "expected"], ascending=False)
         return table.set_axis(self._data.users[table.index]).reset_index(names="user")
+
+    def days(self, venue: str) -> pd.DataFrame:
+        """One venue's visits in each 24 hours, where a band says more than by the hour.
+
+        Parameters
+        ----------
+        {venue}
+
+        Returns
+        -------
+        DataFrame
+            As `venue`, with the ``time`` at which each starts.
+
+        Examples
+        --------
+        >>> stp.forecast(model, runs=5).days("v001").shape
+        (7, 4)
+        """
+        return self._totals(venue, 24)
+
+    def likely_visitors(self, venue: str) -> pd.DataFrame:
+        """As `visitors`, with far less noise: it adds up the venue's chance at simulated check-ins, not its draws.
+
+        Parameters
+        ----------
+        {venue}
+
+        Returns
+        -------
+        DataFrame
+            ``user`` and ``expected`` visits, the most first, for up to 150 who came in a run or lately. The chances
+            rest on the real history and each run's last venues, so they leave out a friend's simulated visit.
+
+        Examples
+        --------
+        >>> list(stp.forecast(model, days=1, runs=5).likely_visitors("v001"))
+        ['user', 'expected']
+        """
+        (predictor, events), data = self._simulated, self._data
+        place = position_of(data.venues.index, venue, "venue")
+        signs = np.append(events["user"][events["venue"] == place], data.user[data.venue == place][-300:])
+        moments = events[np.isin(events["user"], pd.Series(signs).value_counts().index[:150])]
+        by_user = pd.Series(moments["user"]).groupby(moments["user"])
+        step = by_user.transform("size") // _MOMENTS_A_VISITOR + 1
+        moments = moments[(by_user.cumcount() % step == 0).to_numpy()]
+        moments = moments[np.argsort(moments["hours"], kind="stable")]
+        can_come = (moments["category"] == data.venue_category[place]) | (not predictor.where.half.by_category)
+        moments["venue"], moments["category"] = place, data.venue_category[place]
+        chances = np.zeros(len(moments))
+        if len(moments):
+            sums = predictor.venue_terms(moments).groupby("row")[["at_venue", "in_all"]].sum()
+            chances[sums.index] = sums["at_venue"] / sums["in_all"]
+        expected = pd.Series(chances * can_come).groupby(moments["user"]).mean() * by_user.size() / self.runs
+        expected = expected.sort_values(ascending=False)
+        return pd.DataFrame({"user": data.users[expected.index], "expected": expected.to_numpy()})
 
     def city(self) -> pd.DataFrame:
         """Every venue's visits, hour by hour.
@@ -217,4 +279,6 @@ def forecast(
         "venue": events["venue"],
     }
     hours = data.calendar.to_times(future.start_hours + np.arange(n_hours))
-    return Forecast(runs, hours, data.users[future.users], is_sample, pd.DataFrame(visits), data)
+    return Forecast(
+        runs, hours, data.users[future.users], is_sample, pd.DataFrame(visits), data, (future.predictor, events)
+    )

@@ -9,10 +9,11 @@ import pandas as pd
 
 from stp_core.arguments import Length, as_length, as_list, check_count, position_of
 from stp_core.calendar import WEEK_HOURS
-from stp_core.checkins import Checkins, in_outage, observed_spans, subset
+from stp_core.checkins import Checkins, subset
 from stp_core.errors import InputError
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import ModelLike, as_fitted
+from stp_core.ordering import in_outage, observed_spans
 from stp_core.progress import OnStep
 from stp_core.reading import Data
 from stp_core.simulation import invited_worlds

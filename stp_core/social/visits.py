@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from stp_core.calendar import WEEK_HOURS
-from stp_core.checkins import Checkins, in_outage, subset, time_order
+from stp_core.checkins import Checkins, subset, time_order
 from stp_core.engine.runtime.compiled import group_by, pointers
+from stp_core.ordering import in_outage
 
 ONE_VISIT_HOURS = 4.0  # check-ins at a venue that follow each other this closely are one visit
 _MARGIN_HOURS = 12.0

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from stp_core.calendar import Calendar
-from stp_core.checkins import Checkins, Outages, in_outage, observed_spans
+from stp_core.checkins import Checkins, Outages
 from stp_core.engine.runtime.compiled import group_by, kernel, record
+from stp_core.ordering import in_outage, observed_spans
 
 UNKNOWN = -1
 

@@ -1,0 +1,152 @@
+"""Explore's second view: two selections side by side."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from dashboard import address, analyses, screen, state, ui
+from dashboard.figures import areas, maps
+from dashboard.figures import explore as figures
+from dashboard.figures.venues import popularity
+from dashboard.panels import selecting
+from dashboard.panels.activity_map import frame_of
+from dashboard.words import exploring
+from dashboard.words.selection import described
+from dashboard.words.text import category_name, counted, shortened
+from stp_core import Checkins
+from stp_core.analysis.activity import daily_counts
+from stp_core.analysis.overview import hour_by_weekday, popular_venues
+from stp_core.selection import Selection
+
+_WEEKENDS, _PERIODS, _PINNED = "Weekdays and weekends", "Two periods", "Pinned and current"
+_LISTED, _HEIGHT = 7, 235
+
+
+@dataclass(frozen=True)
+class _Side:
+    checkins: int
+    people: int
+    by_day: pd.Series
+    by_hour: np.ndarray
+    popular: pd.DataFrame
+    by_category: pd.Series
+
+    @classmethod
+    def of(cls, whole: Checkins, selection: Selection) -> "_Side":
+        data = selection.of(whole)
+        by_category = pd.Series(np.bincount(data.category, minlength=len(data.categories)), data.categories)
+        return cls(
+            len(data),
+            len(data.users),
+            daily_counts(data),
+            hour_by_weekday(data).sum().to_numpy(),
+            popular_venues(data, 600),
+            by_category,
+        )
+
+
+def _periods(data: Checkins) -> dict[str, tuple[float, float]]:
+    """Months where the data has at least two, or else weeks."""
+    first, last = data.calendar.days_of(data.hours[[0, -1]])
+    months = np.arange(np.datetime64(int(first), "D"), np.datetime64(int(last) + 1, "D")).astype("datetime64[M]")
+    if data.calendar.dated and last - first >= 45:
+        starts = np.arange(months[0], months[-1] + 2).astype("datetime64[D]").astype(int)
+        names = [f"{day:%B %Y}" for day in starts.astype("datetime64[D]").tolist()]
+    else:
+        starts = np.arange(first - (first + 3 * data.calendar.dated) % 7, last + 8, 7)
+        days = starts.astype("datetime64[D]").tolist()
+        names = [
+            f"Week of {day.day} {day:%b %Y}" if data.calendar.dated else f"Week {i + 1}" for i, day in enumerate(days)
+        ]
+    edges = data.calendar.day_starts(starts).tolist()
+    return {name: (start, end) for name, start, end in zip(names, edges, edges[1:], strict=False)}
+
+
+def _choose_sides() -> dict[str, Selection] | None:
+    whole, now = state.in_use().dataset.data, selecting.current()
+    kinds = [_WEEKENDS, _PERIODS, _PINNED] if whole.calendar.dated else [_PERIODS, _PINNED]
+    kind = st.segmented_control(
+        "Compare", kinds, key=state.kept("compared", kinds[0]), required=True, label_visibility="collapsed"
+    )
+    if kind == _WEEKENDS:
+        return {"Weekdays": replace(now, weekdays=(0, 1, 2, 3, 4)), "Weekends": replace(now, weekdays=(5, 6))}
+    if kind == _PERIODS:
+        periods = state.remember("periods", lambda: _periods(whole), of="file")
+        full = [name for name, (_, end) in periods.items() if end <= whole.end_hours + 72]
+        latest = (full if len(full) > 1 else [*periods, *periods])[-2:]
+        chosen = [
+            st.selectbox(
+                label,
+                list(periods),
+                key=state.kept(label, default),
+                label_visibility="collapsed",
+                width=screen.for_text(200),
+            )
+            for label, default in zip(("First period", "Second period"), latest, strict=True)
+        ]
+        return {name: replace(now, start=periods[name][0], end=periods[name][1]) for name in chosen}
+    pinned = st.session_state[state.kept("pinned", Selection())]
+    st.button("Pin the current selection", on_click=state.choose, args=("pinned", now), disabled=pinned == now)
+    names = (shortened(described(each, whole.calendar), 60) for each in (pinned, now))
+    return (
+        {}
+        if pinned == now
+        else dict(zip((f"Pinned ({next(names)})", f"Current ({next(names)})"), (pinned, now), strict=True))
+    )
+
+
+def show_comparison() -> None:
+    whole, headline = state.in_use().dataset.data, st.container()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        chosen = _choose_sides() or {}
+    sides = {
+        name: state.remember(("side", each), partial(_Side.of, whole, each), of="file") for name, each in chosen.items()
+    }
+    with headline:
+        if len(sides) < 2:
+            ui.answer("Both sides are the same. Choose another period, or pin this selection and then change it.")
+            return
+        if empty := [name for name, side in sides.items() if not side.checkins]:
+            ui.answer("There is nothing to compare: {} has no check-ins in the selection.", empty[0])
+            return
+        ui.answer(*exploring.comparison(list(sides), [side.by_day for side in sides.values()]))
+    popular = analyses.popular()
+    frame = frame_of(popular, 480, _HEIGHT + 30) if len(maps.placed(popular)) else None
+    most = max(side.popular["checkins"].max() / len(side.by_day) for side in sides.values())
+    for column, (name, side), colour in zip(st.columns(2), sides.items(), figures.SIDES, strict=True):
+        with column, st.container(gap="xsmall"):
+            counts = f"{counted(side.checkins, 'check-in')} by {counted(side.people, 'person', 'people')}"
+            ui.colour_key({f"{name}: {counts}, on {counted(len(side.by_day), 'day')}": colour})
+            if frame:
+                near = maps.placed(side.popular)
+                dots = areas.dots(frame, near, near["checkins"] / len(side.by_day), most, colour)
+                ui.chart(areas.ground(frame, popular, dots, height=_HEIGHT), f"side {colour}")
+    left, right = st.columns(2)
+    with left:
+        ui.chart(
+            figures.hours_side_by_side(
+                {name: side.by_hour / len(side.by_day) for name, side in sides.items()}, _HEIGHT + 20
+            )
+        )
+    with right:
+        if len(whole.categories) > 1:
+            shares = pd.DataFrame({name: side.by_category / side.checkins for name, side in sides.items()}).fillna(0)
+            shares = shares.loc[shares.max(axis=1).nlargest(_LISTED).index]
+            ui.chart(
+                figures.shares_side_by_side(
+                    shares, [category_name(name) or "No category" for name in shares.index], _HEIGHT + 20
+                )
+            )
+    st.subheader("The busiest venues")
+    for column, side, colour in zip(st.columns(2), sides.values(), figures.SIDES, strict=True):
+        with column:
+            top = side.popular.head(_LISTED)
+            ui.chart(
+                popularity(top, height=_HEIGHT).update_traces(marker_color=colour),
+                f"busiest {colour}",
+                address.to_venues(top["venue"]),
+            )
+    ui.note("Rates, and the dots on the maps, are for each day that was observed. Dots are on one scale.")

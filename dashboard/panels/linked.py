@@ -1,0 +1,94 @@
+"""Explore's first view: a map, a timeline, the week and the categories. Selecting in one filters the others."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from dashboard import address, analyses, state, ui
+from dashboard.figures import explore as figures
+from dashboard.figures.maps import placed
+from dashboard.figures.venues import popularity
+from dashboard.panels import selecting
+from dashboard.panels.activity_map import show_map
+from dashboard.words import exploring
+from stp_core.analysis.activity import daily_counts
+from stp_core.analysis.overview import hour_by_weekday
+
+_LISTED, _ROW_HEIGHT = 7, 178
+
+
+def _rows_without(*conditions: str) -> np.ndarray | slice:
+    others = selecting.current().without(*conditions)
+    return others.rows(state.in_use().dataset.data) if others else slice(None)
+
+
+def _show_week() -> None:
+    whole = state.in_use().dataset.data
+
+    def choose(cells: list[int], _: Any) -> None:
+        days, hours = (tuple(np.unique(part).tolist()) for part in np.divmod(np.array(cells, dtype=int), 24))
+        selecting.change(weekdays=days if 0 < len(days) < 7 else None, hours=hours if 0 < len(hours) < 24 else None)
+
+    by_hour = state.remember(
+        "linked week", lambda: hour_by_weekday(whole, _rows_without("hours", "weekdays")), of="data"
+    )
+    ui.chart(
+        figures.week(by_hour, selecting.current().week(), whole.calendar.dated, _ROW_HEIGHT), "week", on_drag=choose
+    )
+
+
+def _show_timeline() -> None:
+    whole, now = state.in_use().dataset.data, selecting.current()
+    by_day = state.remember("linked days", lambda: daily_counts(whole, _rows_without("start", "end")), of="data")
+    starts = whole.calendar.day_starts(by_day.index)
+    is_chosen = (starts >= (-np.inf if now.start is None else now.start)) & (
+        starts < (np.inf if now.end is None else now.end)
+    )
+    picture = figures.timeline(by_day, is_chosen, whole.calendar.dated, 135)
+    ui.chart(picture, "timeline", on_drag=lambda days, _: selecting.choose_days(min(days), max(days)) if days else None)
+
+
+def _show_categories() -> None:
+    whole, chosen = state.in_use().dataset.data, selecting.current().categories
+
+    def count() -> pd.Series:
+        counts = pd.Series(
+            np.bincount(whole.category[_rows_without("categories")], minlength=len(whole.categories)), whole.categories
+        )
+        counts = counts.sort_values(ascending=False, kind="stable")
+        return counts[(counts > 0) & ((np.arange(len(counts)) < _LISTED) | counts.index.isin(chosen or ()))]
+
+    def toggle(row: int) -> None:
+        selecting.change(categories=tuple(sorted({*(chosen or ())} ^ {counts.index[int(row)]})) or None)
+
+    counts = state.remember("linked categories", count, of="data")
+    ui.chart(figures.categories(counts, chosen, _ROW_HEIGHT + 20), "categories", toggle)
+
+
+def _show_busiest(n: int, height: int) -> None:
+    top = analyses.popular().head(n)
+    ui.chart(popularity(top, height=height).update_layout(margin_t=2), "busiest", address.to_venues(top["venue"]))
+
+
+def show_linked() -> None:
+    data, popular, has_kinds = state.need_data(), analyses.popular(), len(state.in_use().dataset.data.categories) > 1
+    by_hour = state.remember("hour by weekday", lambda: hour_by_weekday(data), of="data")
+    ui.answer(*exploring.selection(data, popular, by_hour))
+    left, right = st.columns([5, 4])
+    has_map = len(placed(popular)) > 0
+    with right, st.container(gap="xsmall"):
+        ui.note("Drag over hours or days{}, to select them.", ", or click a category" if has_kinds else "")
+        _show_week()
+        _show_categories() if has_kinds else _show_busiest(_LISTED, _ROW_HEIGHT + 20) if has_map else None
+    _show_timeline()
+    with left, st.container(gap="xsmall"):  # last, as it is the slowest to draw
+        if has_map:
+            show_map(popular)
+        else:
+            ui.note("The busiest venues. With no coordinates, there is no map.")
+            _show_busiest(12, 2 * _ROW_HEIGHT + 20)
+    if has_map and has_kinds:
+        st.subheader("The busiest venues")
+        _show_busiest(10, 300)

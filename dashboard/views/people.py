@@ -1,0 +1,82 @@
+"""People: everyone at a glance, or one person's profile."""
+
+import pandas as pd
+import streamlit as st
+
+import stp_core as stp
+from dashboard import address, screen, state, ui
+from dashboard.figures import people as figures
+from dashboard.panels.profile import show_profile
+from dashboard.words import exploring
+from dashboard.words.text import counted, person, venue_names
+
+EVERYONE, PROFILE = "Everyone", "Profile"
+MOST_DOTS, MOST_ROWS = 2000, 2000
+
+data = state.need_data()
+
+
+def show_table(table: pd.DataFrame) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        typed = st.text_input(
+            "Search",
+            key=state.kept("people search", ""),
+            placeholder="Search for a person",
+            label_visibility="collapsed",
+            width=screen.for_text(260),
+        )
+        found = table[table["user"].str.contains(typed.strip().removeprefix("Person "), case=False, regex=False)]
+        shown = found.nlargest(MOST_ROWS, "checkins")
+        some = f"The {MOST_ROWS:,} most active of " if len(found) > MOST_ROWS else ""
+        ui.note(
+            "{}. Click a heading to sort, and a row for the profile.", some + counted(len(found), "person", "people")
+        )
+        ui.download_csv("Everyone", "people.csv", table)
+    columns = {
+        "Person": shown["user"].map(person),
+        "Check-ins": shown["checkins"],
+        "Venues": shown["venues"],
+        "New places (%)": (100 * shown["new_share"]).round(),
+        "Entropy (bits)": shown["entropy_bits"].round(1),
+        "Range (km)": shown["radius_km"].round(1),
+        "Typical jump (km)": shown["jump_km"].round(1),
+        "Kind": shown["kind"],
+        "Home": venue_names(data.venues.loc[shown["home_venue"]]),
+    }
+    rows = pd.DataFrame(columns)
+    ui.table(
+        rows.dropna(axis=1, how="all") if len(rows) else rows,
+        "people",
+        address.to_people(shown["user"]),
+        height=screen.for_text(390),
+    )
+
+
+def show_everyone(table: pd.DataFrame) -> None:
+    address.note("person", None)
+    judged = exploring.regulars(table)
+    ui.answer(*exploring.everyone(judged))
+    drawn = judged.nlargest(MOST_DOTS, "checkins")
+    ui.chart(figures.crowd(drawn, 350), "crowd", address.to_people(drawn["user"]))
+    who = (
+        f"the {MOST_DOTS:,} most active people"
+        if len(judged) > MOST_DOTS
+        else f"people with {exploring.FEWEST_TO_JUDGE} check-ins or more"
+        if len(judged) < len(table)
+        else "people"
+    )
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if data.has_coordinates:
+            with st.container(width=screen.for_text(190)):
+                ui.colour_key({kind.capitalize(): colour for kind, colour in figures.KIND_COLOURS.items()})
+        ui.notes(
+            f"Dots are {who}, sized by check-ins. Click one for the profile.",
+            "" if data.has_coordinates else "With no coordinates, there are no distances.",
+        )
+    show_table(table)
+
+
+view = address.view("View", (EVERYONE, PROFILE)) if len(data.users) > 1 else PROFILE
+measures = state.background("Measuring people", lambda job: stp.people(data), of="data")
+if measures is not None:
+    (show_everyone if view == EVERYONE else show_profile)(measures)

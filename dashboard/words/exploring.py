@@ -1,0 +1,115 @@
+"""Selections, venues and people in sentences. A peak or a difference is named only where chance would not make it."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import pdtrc
+
+from dashboard.words.findings import Sentence, joined
+from dashboard.words.text import counted, percent, person, venue_names
+from stp_core.analysis.activity import rates_differ
+from stp_core.calendar import WEEKDAYS
+from stp_core.checkins import Checkins
+
+FEWEST_TO_JUDGE = 5
+
+
+def peak(by_hour: pd.DataFrame, dated: bool) -> str | None:
+    """The busiest hour of the week, if it stands out from that hour on other days; or else of the day."""
+    counts = by_hour.to_numpy()
+    counts_by_hour, n_days = counts.sum(axis=0), max(counts.any(axis=1).sum(), 1)
+    day, hour = divmod(int(counts.argmax()), 24)
+    if dated and n_days > 1 and pdtrc(counts[day, hour] - 1, counts_by_hour[hour] / n_days) < 0.01:
+        return f"on {WEEKDAYS[day]}s from {hour:02}:00 to {hour + 1:02}:00"
+    hour, busy = int(counts_by_hour.argmax()), counts_by_hour[counts_by_hour > 0]
+    if len(busy) and pdtrc(busy.max() - 1, busy.mean() if len(busy) > 1 else busy.sum() / 24) < 0.01:
+        return f"from {hour:02}:00 to {hour + 1:02}:00" if dated else f"in hour {hour} of the day"
+    return None
+
+
+def selection(data: Checkins, popular: pd.DataFrame, by_hour: pd.DataFrame) -> Sentence:
+    top, when = popular.iloc[0], peak(by_hour, data.calendar.dated)
+    n_tied = int((popular["checkins"] == top["checkins"]).sum()) - 1
+    tied = f", as are {n_tied:,} others" if n_tied > 1 else ", as is one other" if n_tied else ""
+    opening = "{} by " + counted(len(data.users), "person", "people") + (", most often {}." if when else ".")
+    return joined(
+        (opening, counted(len(data), "check-in"), *([when] if when else [])),
+        ("The busiest venue is {}, with {}" + tied + ".", venue_names(popular.head(1))[0], f"{top['checkins']:,}"),
+    )
+
+
+def _rate(per_day: float) -> str:
+    return f"{per_day:,.0f}" if per_day >= 20 else f"{per_day:.2g}"
+
+
+def comparison(names: list[str], by_day: list[pd.Series]) -> Sentence:
+    """From each side's `daily_counts`."""
+    first, second = (days.mean() for days in by_day)
+    rates = "{}: {} check-ins a day. {}: {}", names[0], _rate(first), names[1], _rate(second)
+    if not rates_differ(*by_day):
+        return (rates[0] + ". Days vary too much to call that a difference.", *rates[1:])
+    change = (
+        f"{second / first:.1f} times as many"
+        if second > 2 * first
+        else f"{abs(second / first - 1):.0%} {'more' if second > first else 'fewer'}"
+    )
+    return (rates[0] + ", which is {}.", *rates[1:], change)
+
+
+def venue(name: str, by_hour: pd.DataFrame, n_visitors: int, dated: bool) -> Sentence:
+    if not (n := int(by_hour.to_numpy().sum())):
+        return "{} has no visits in the selection.", name
+    when, visits = peak(by_hour, dated), f"{counted(n, 'visit')} by {counted(n_visitors, 'person', 'people')}"
+    return (
+        ("{} had " + visits + ", most often {}.", name, when)
+        if when
+        else ("{} had " + visits + ", at no hour that stands out.", name)
+    )
+
+
+def distance(km: float) -> str:
+    return (
+        "unknown"
+        if np.isnan(km)
+        else f"{1000 * km:.0f} m"
+        if km < 0.95
+        else f"{km:.1f} km"
+        if km < 20
+        else f"{km:,.0f} km"
+    )
+
+
+def regulars(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `people` with enough check-ins to judge by, or else all."""
+    enough = table[table["checkins"] >= FEWEST_TO_JUDGE]
+    return enough if len(enough) else table
+
+
+def everyone(table: pd.DataFrame) -> Sentence:
+    """From `regulars`."""
+    habit = "The typical person goes back to a known place on {} of check-ins", percent(1 - table["new_share"].median())
+    if table["kind"].isna().all():
+        return habit[0] + ", and has been to {}.", habit[1], counted(table["venues"].median(), "venue")
+    returners = percent((table["kind"].dropna() == "returner").mean())
+    return (
+        habit[0] + ", and ranges over {}. {} are returners, whose two main places span most of that.",
+        habit[1],
+        distance(table["radius_km"].median()),
+        returners,
+    )
+
+
+def one_person(me: pd.Series) -> Sentence:
+    name, counts = person(me["user"]), f"{counted(me['checkins'], 'check-in')} at {counted(me['venues'], 'venue')}"
+    if me["checkins"] < FEWEST_TO_JUDGE:
+        return "{} has " + counts + ", too few to say what they are like.", name
+    habit = "{} of them back at a known place"
+    if pd.isna(me["kind"]):
+        return "{} has " + f"{counts}, {habit}.", name, percent(1 - me["new_share"])
+    kind = "a returner" if me["kind"] == "returner" else "an explorer"
+    return (
+        "{} is {} who ranges over {}, with " + f"{counts}, {habit}.",
+        name,
+        kind,
+        distance(me["radius_km"]),
+        percent(1 - me["new_share"]),
+    )
