@@ -45,6 +45,7 @@ def measure() -> list[dict[str, Any]]:
         for model in ("paper", "routine"):
             seconds, fitted = timed(partial(stp.fit, data, model), repeats=3)
             rows.append((f"fit {model}", name, seconds))
+        rows.append(("stp.people", name, timed(partial(stp.people, data), repeats=3)[0]))
         late = np.linspace(0.9 * len(data), len(data) - 1, 31).astype(int)
         rows.append(
             (

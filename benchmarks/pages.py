@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,28 @@ from playwright.sync_api import Browser, Locator, sync_playwright
 from benchmarks.large import gowalla_shaped
 from benchmarks.public_data import read_public
 from benchmarks.timing import timed
+from dashboard.navigation import PAGES
+from stp_core.calendar import WEEKDAYS
 from stp_core.reading import write_folder
 from tests.dashboard import driving
 from tests.dashboard.driving import Server, Tab
 
 Rows = Iterator[tuple[str, str, float]]
+# Words that only a page's real answer has.
+_ANSWERS = {
+    "data": "holds",
+    "fit": "settled",
+    "explore": "busiest venue",
+    "people": "typical person",
+    "network": "following can be shown|follows the other",
+    "sociality": "had been",
+    "interevent": "rhythm",
+    "map": "likeliest",
+    "venues": "visits by",
+    "what_if": "after inviting|Inviting",
+    "export": "as tables",
+    "evaluation": "guesses the right",
+}
 _IDLE = '[data-test-script-state="notRunning"]'
 
 
@@ -36,13 +53,12 @@ def _click_until(tab: Tab, target: Locator, condition: str, argument: str) -> fl
 
 
 def _until_redrawn(tab: Tab, target: Locator) -> dict[str, float]:
-    """On Map, until the sentence at the top is new; on any page, until all of it is drawn again."""
-    on_map = tab.page.url.split("?")[0].endswith("/map")
-    part = ".stp-answer" if on_map else "[data-testid=stMain]"
+    """Until the sentence at the top is new, and until all of the page is drawn again."""
+    part = ".stp-answer"
     changed = f"before => (document.querySelector('{part}')?.innerText ?? before) != before"
     first = _click_until(tab, target, changed, tab.page.locator(part).first.inner_text())
     rest, _ = timed(partial(tab.page.wait_for_function, "part => document.querySelector(part)", arg=_IDLE, polling=20))
-    return ({"the answer": first} if on_map else {}) | {"the whole page": first + rest}
+    return {"the answer": first, "the whole page": first + rest}
 
 
 def _first_start(browser: Browser, folder: Path) -> Rows:
@@ -61,36 +77,39 @@ def _first_start(browser: Browser, folder: Path) -> Rows:
         tab.context.close()
 
 
-def _changes(tab: Tab, data: str, pages: Collection[str]) -> Rows:
-    def choose(label: str, position: int) -> dict[str, float]:
+def _open(tab: Tab, data: str, name: str) -> Rows:
+    link = tab.page.locator(".st-key-navigation").get_by_text(
+        next(p.title for p in PAGES if p.name == name), exact=True
+    )
+    says = "words => new RegExp(words).test(document.querySelector('.stp-answer')?.innerText)"
+    yield data, f"opening {name}: the answer", (first := _click_until(tab, link, says, _ANSWERS[name]))
+    yield (
+        data,
+        f"opening {name}: all, with its background work",
+        first + timed(tab.settle)[0] - 0.4,
+    )  # less its own wait
+
+
+def _repeated(tab: Tab, data: str, what: str, targets: list[Locator]) -> Rows:
+    seconds = []
+    for target in targets:
+        tab.settle(jobs=False)
+        seconds.append(_until_redrawn(tab, target))
+    for until, each in pd.DataFrame(seconds).items():
+        yield data, f"{what}: {until} (median)", each.median()
+        yield data, f"{what}: {until} (slowest)", each.max()
+
+
+def _selections(tab: Tab, data: str) -> Rows:
+    for name in ("explore", "people"):
+        tab.go(name)
         tab.settle()
-        tab.main.get_by_role("combobox", name=label).click()
-        return _until_redrawn(tab, tab.page.get_by_role("option").nth(position))
-
-    def click(target: Locator, _: int) -> dict[str, float]:
+        tab.page.get_by_role("button", name="Select").first.click()
+        days = [tab.page.get_by_test_id("stPopoverBody").get_by_text(day[:3], exact=True) for day in WEEKDAYS[:6]]
+        yield from _repeated(tab, data, f"{name}, another selection", days)
+        tab.page.keyboard.press("Escape")
+        tab.page.get_by_role("button", name="Clear", exact=True).click()
         tab.settle()
-        return _until_redrawn(tab, target)
-
-    changes = {
-        ("map", "another time"): partial(click, tab.button("Previous")),
-        ("map", "new places only"): partial(click, tab.main.get_by_text("New to them", exact=True)),
-        ("map", "another person"): partial(choose, "Person"),
-        ("venues", "another venue"): partial(choose, "Venue"),
-        ("network", "well supported only"): partial(click, tab.main.get_by_text("Well supported only")),
-        ("network", "another person"): partial(choose, "Whose circle"),
-        ("interevent", "another person"): partial(choose, "Person"),
-    }
-    for (page, what), change in changes.items():
-        if page in pages:
-            tab.go(page)
-            for until, seconds in pd.DataFrame([change(turn) for turn in range(1, 7)]).items():
-                yield data, f"{page}, {what}: {until} (median of 6)", seconds.median()
-                yield data, f"{page}, {what}: {until} (slowest)", seconds.max()
-
-
-def _open(tab: Tab, page: str) -> None:
-    tab.go(page)
-    tab.settle()
 
 
 def _gowalla_nyc(browser: Browser, folder: Path) -> Rows:
@@ -98,9 +117,12 @@ def _gowalla_nyc(browser: Browser, folder: Path) -> Rows:
     with closing(Server(folder, "nyc")) as server:
         tab = Tab(browser, server)
         tab.wait_for_model()
-        for page in ("venues", "what_if", "network", "map"):
-            yield "Gowalla NYC", f"opening {page}, with its background work", timed(partial(_open, tab, page))[0]
-        yield from _changes(tab, "Gowalla NYC", ("map", "venues", "network", "interevent"))
+        tab.settle()
+        for name in _ANSWERS:
+            yield from _open(tab, "Gowalla NYC", name)
+        tab.go("map")
+        yield from _repeated(tab, "Gowalla NYC", "map, another time", [tab.button("Previous")] * 6)
+        yield from _selections(tab, "Gowalla NYC")
         tab.context.close()
 
 
@@ -109,13 +131,16 @@ def _large(browser: Browser, folder: Path) -> Rows:
     with closing(Server(folder, "large")) as server, patch.object(driving, "PATIENCE_MS", 900_000):
         tab = Tab(browser, server)
         tab.answer.wait_for()
-        for page in ("overview", "data", "sociality", "interevent", "fit"):
-            yield "large", f"opening {page}, with its background work", timed(partial(_open, tab, page))[0]
-        tab.button("Fit").click()
-        yield "large", "fitting routine", timed(tab.wait_for_model)[0]
-        for page in ("network", "venues", "what_if", "export", "map"):
-            yield "large", f"opening {page}, with its background work", timed(partial(_open, tab, page))[0]
-        yield from _changes(tab, "large", ("map",))
+        tab.settle()
+        sizes: list[int] = []
+        session = tab.context.new_cdp_session(tab.page)
+        session.on("Network.webSocketFrameReceived", lambda frame: sizes.append(len(frame["response"]["payloadData"])))
+        session.send("Network.enable")
+        for name in ("data", "explore", "people", "sociality", "interevent", "venues"):
+            sizes.clear()
+            yield from _open(tab, "large", name)
+            yield "large", f"opening {name}: megabytes sent, not seconds", 0.75 * sum(sizes) / 1e6
+        yield from _selections(tab, "large")
         tab.context.close()
 
 

@@ -87,18 +87,22 @@ def read(page: str) -> None:
     session["address"] = query = {"workspace": state.workspace().id} | as_query(
         in_use.selected.selection, in_use.dataset.data
     )
-    for key in _KEYS.values():
-        note(key, query.get(key))
+    written = {key: st.query_params.get_all(key) for key in st.query_params}
+    others = {key: values for key, values in written.items() if key not in _KEYS.values()}
+    if (
+        whole := others | {key: value if isinstance(value, list) else [value] for key, value in query.items()}
+    ) != written:
+        st.query_params.from_dict(whole)  # at once, so that it is one step in the browser's history
     if (leaving := session.pop("leaving for", None)) is not None:
         session["page"] = ""  # so that the address is read, even if the page stays the same
         st.switch_page(f"views/{leaving[0]}.py", query_params=query | leaving[1])
 
 
-def note(key: str, value: str | list[str] | None) -> None:
+def note(key: str, value: str | None) -> None:
     if value is None:
         if key in st.query_params:
             del st.query_params[key]
-    elif st.query_params.get_all(key) != (value if isinstance(value, list) else [value]):
+    elif st.query_params.get(key) != value:
         st.query_params[key] = value
 
 

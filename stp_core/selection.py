@@ -9,7 +9,7 @@ import pandas as pd
 from stp_core.arguments import as_list, check_count, check_number, position_of
 from stp_core.calendar import WEEK_HOURS, WEEKDAYS, Calendar
 from stp_core.errors import InputError
-from stp_core.ordering import Outages, joined_spans
+from stp_core.ordering import Outages, in_outage, joined_spans
 
 Box = tuple[float, float, float, float]
 
@@ -112,8 +112,7 @@ class Selection:
         if self.week().all():
             return ()
         edges = np.arange(np.floor(start), min(end, start + 1e6) + 1, 0.25)  # some zones are quarters of an hour apart
-        local = np.floor(edges + calendar.offsets_hours(edges)).astype(int)
-        turns = np.flatnonzero(np.diff(~self.week()[calendar.hour_of_week(local)], prepend=False, append=False))
+        turns = np.flatnonzero(np.diff(~self.week()[week_hours(calendar, edges)], prepend=False, append=False))
         return tuple(map(tuple, np.append(edges, end + 1)[turns].reshape(-1, 2).tolist()))
 
 
@@ -168,3 +167,15 @@ def observed_in(data: Any, kept: np.ndarray) -> dict[str, Any]:
         (hours[alike[among[i] + 1]], hours[rows[i + 1]]) for i in holes if hours[rows[i]] < hours[alike[among[i] + 1]]
     ]
     return {"start_hours": float(start), "end_hours": float(end), "outages": joined_spans([*data.outages, *left_out])}
+
+
+def observed_week(data: Any) -> np.ndarray:
+    """True for each of the week's hours, unless it comes round twice or more and is always left out, as by `filter`."""
+    hours = np.arange(max(data.start_hours, data.end_hours - 1e5) // 1, data.end_hours) + 0.5
+    hour_of_week = week_hours(data.calendar, hours)
+    seen, all_told = (np.bincount(hour_of_week, each, WEEK_HOURS) for each in (~in_outage(data.outages, hours), None))
+    return (seen > 0) | (all_told < 2)
+
+
+def week_hours(calendar: Calendar, hours: np.ndarray) -> np.ndarray:
+    return calendar.hour_of_week(np.floor(hours + calendar.offsets_hours(hours)).astype(int))

@@ -12,7 +12,7 @@ from dashboard.figures import maps
 from dashboard.figures.theme import BLUE, FAINT, INDIGO, MUTED, RAMP, figure, rgba
 from dashboard.words.text import counted, for_plotly, venue_names
 
-_HEXAGON_PIXELS, _MOST_FLOWS = 26, 90
+_HEXAGON_PIXELS, _MOST_FLOWS = 26, 36
 FRAME_MILLISECONDS = 450
 
 
@@ -43,25 +43,20 @@ def hexagon_layer(cells: pd.DataFrame, width_degrees: float) -> pdk.Layer:
 
 
 def flow_layer(flows: pd.DataFrame, frame: maps.Frame) -> pdk.Layer:
-    """From `flows` between areas. Each is an arrow that keeps to the right, so that the two ways stay apart."""
+    """From `flows` between areas. Each is an arrow that bows to the right, so that the two ways stay apart."""
     ends = [flows.filter(like=end).rename(columns=lambda name: name.partition("_")[2]) for end in ("from_", "to_")]
     seen = np.flatnonzero(frame.holds(ends[0], 1.3) & frame.holds(ends[1], 1.3))[:_MOST_FLOWS]
     starts, stops, trips = *(frame.pixels(end.iloc[seen]) for end in ends), flows["trips"].to_numpy()[seen]
     rows = []
     for start, stop, n in list(zip(starts, stops, trips, strict=True))[::-1]:
-        ahead, width = (stop - start) / np.hypot(*(stop - start)), 1 + 6 * n / trips.max()
-        right, neck = np.array([ahead[1], -ahead[0]]), stop - (9 + width) * ahead
-        outline = np.array(
-            [
-                start + 4 * ahead,
-                stop - 3 * ahead,
-                neck + (width + 4) * right,
-                neck + width * right,
-                start + 4 * ahead + width * right,
-            ]
-        )
-        corners = [frame.position(*point) for point in outline + 0.6 * right]
-        rows.append({"corners": corners, "fill": rgba(INDIGO, 0.25 + 0.7 * n / trips.max()), "tip": counted(n, "trip")})
+        ahead, width = (stop - start) / np.hypot(*(stop - start)), 0.5 + 3 * n / trips.max()
+        right, along = np.array([ahead[1], -ahead[0]]), np.linspace(0.08, 1, 12)[:, None]
+        neck = stop - (12 + 2 * width) * ahead
+        spine = start + along * (neck - start) + right * (3 + 0.45 * along * (1 - along) * np.hypot(*(stop - start)))
+        head = [spine[-1] + (width + 3.5) * right, stop - 4 * ahead + right, spine[-1] - (width + 3.5) * right]
+        outline = np.vstack([spine + width * along * right, head, (spine - width * along * right)[::-1]])
+        corners = np.round([frame.position(*point) for point in outline], 5).tolist()
+        rows.append({"corners": corners, "fill": rgba(INDIGO, 0.2 + 0.7 * n / trips.max()), "tip": counted(n, "trip")})
     return pdk.Layer("SolidPolygonLayer", rows, id="flows", get_polygon="corners", get_fill_color="fill", pickable=True)
 
 

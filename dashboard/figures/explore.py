@@ -32,7 +32,7 @@ def timeline(by_day: pd.Series, is_chosen: np.ndarray, dated: bool, height: int)
     picture.update_xaxes(title=None if dated else "Days from hour 0", **_FIXED)
     if dated and len(days) <= 14:
         picture.update_xaxes(ticklabelmode="period", dtick=86_400_000, tickformat="%a %-d %b")
-    return picture.update_yaxes(title="Check-ins a day", nticks=4, **_FIXED)
+    return picture.update_yaxes(title="Check-ins a day", nticks=4)
 
 
 def week(by_hour: pd.DataFrame, is_chosen: np.ndarray, dated: bool, height: int) -> go.Figure:

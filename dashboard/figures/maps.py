@@ -89,7 +89,7 @@ def _positions(places: pd.DataFrame) -> list[list[float]]:
     return places[["longitude", "latitude"]].to_numpy().round(5).tolist()
 
 
-def backdrop(venues: pd.DataFrame, frame: Frame) -> pdk.Layer:
+def backdrop(venues: pd.DataFrame, frame: Frame, opacity: float) -> pdk.Layer:
     """Venues in and around the frame as faint dots: all of them, or an even sample of `MOST_BACKDROP_VENUES`."""
     around = venues.loc[frame.holds(venues, screens=4), ["longitude", "latitude"]]
     if len(around) > MOST_BACKDROP_VENUES:
@@ -100,7 +100,7 @@ def backdrop(venues: pd.DataFrame, frame: Frame) -> pdk.Layer:
         get_position="-",
         get_radius=1.6 if len(around) > 2000 else 2.4,
         radius_units=String("pixels"),
-        get_fill_color=rgba(MUTED, 0.3),
+        get_fill_color=rgba(MUTED, opacity if len(around) > 2000 else 0.3),
     )
     layer.data = _positions(around)
     return layer
@@ -225,5 +225,6 @@ class Map:
         return _CompactDeck(layers, initial_view_state=view, tooltip={"text": "{tip}"}, **ground)
 
 
-def over_venues(layers: Sequence[pdk.Layer], frame: Frame, venues: pd.DataFrame) -> Map:
-    return Map([backdrop(venues, frame), *layers, *scale_bar(frame)], frame)
+def over_venues(layers: Sequence[pdk.Layer], frame: Frame, venues: pd.DataFrame, opacity: float = 0.16) -> Map:
+    """`opacity` is that of the venues, where they are many."""
+    return Map([backdrop(venues, frame, opacity), *layers, *scale_bar(frame)], frame)

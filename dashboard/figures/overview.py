@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+import pydeck as pdk
 
 from dashboard.figures import maps
 from dashboard.figures.theme import BLUE, MUTED, RAMP, figure
@@ -50,12 +51,17 @@ def activity_map(popular: pd.DataFrame, venues: pd.DataFrame, height: int, frame
     """Rows of `popular_venues` as dots sized by check-ins, over all `venues`."""
     frame, names = frame or activity_frame(popular, height), venue_names(popular)
     tips = [f"{name}: {counted(n, 'check-in')}" for name, n in zip(names, popular["checkins"], strict=True)]
-    places = popular.assign(label=names, tip=tips)
+    places = popular.assign(tip=tips)
     dots = maps.dots("activity", places, BLUE, _radius_pixels(places["checkins"]), opacity=0.5)
     dots.stroked = len(places) < _CROWDED  # white outlines would bleach the busiest area
-    inside = places[frame.holds(places, 0.8)]
-    named = inside[inside["name"] != ""] if (inside["name"] != "").any() else inside
-    return maps.over_venues([dots, maps.labels("busiest", named.head(_LABELLED_VENUES), frame)], frame, venues)
+    return maps.over_venues([dots, landmarks(popular, frame)], frame, venues)
+
+
+def landmarks(popular: pd.DataFrame, frame: maps.Frame) -> pdk.Layer:
+    """The names of the busiest few in view."""
+    inside = popular[frame.holds(popular, 0.8)]
+    named = (inside[inside["name"] != ""] if (inside["name"] != "").any() else inside).head(_LABELLED_VENUES)
+    return maps.labels("busiest", named.assign(label=venue_names(named)), frame)
 
 
 def activity_plot(popular: pd.DataFrame, height: int = 300) -> go.Figure:

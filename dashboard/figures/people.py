@@ -50,7 +50,7 @@ def crowd(table: pd.DataFrame, height: int, named: bool = True) -> go.Figure:
 def places(popular: pd.DataFrame, me: pd.Series, venues: pd.DataFrame, height: int) -> maps.Map:
     """Their venues, with a ring on their home and a circle of their range about their mean position."""
     placed = maps.placed(popular)
-    frame = maps.frame_around(placed, placed["checkins"], 0.85, 460, height)
+    frame = maps.frame_around(placed, placed["checkins"], 0.7 if len(placed) > maps.HANDFUL else 0.95, 460, height)
     north, east = np.average(placed[["latitude", "longitude"]], axis=0, weights=placed["checkins"])
     turn, degrees = np.linspace(0, 2 * np.pi, 60), me["radius_km"] / KM_PER_DEGREE
     circle = np.column_stack(
@@ -68,7 +68,7 @@ def calendar(by_day: pd.Series, dated: bool, height: int = 170) -> go.Figure:
     grid = (
         pd.Series(by_day.to_numpy(), [weekday, week])
         .unstack()
-        .reindex(index=range(7), columns=range(week.min(), week.max() + 1))
+        .reindex(index=range(7), columns=range(min(week.min(), week.max() - 15), week.max() + 1))
     )
     grid = grid.iloc[:, -_CALENDAR_WEEKS:]
     starts = 7 * grid.columns.to_numpy() - 3 * dated
@@ -77,6 +77,7 @@ def calendar(by_day: pd.Series, dated: bool, height: int = 170) -> go.Figure:
         x=Calendar(dated=True).to_times(24 * starts) if dated else starts,
         y=[f"{day[:3]} " if dated else f"Day {i + 1} " for i, day in enumerate(WEEKDAYS)],
         zmin=0,
+        zmax=max(by_day.max(), 3),
         colorscale=[[0, "#F2F5F8"], [1e-3, RAMP[1]], [0.5, RAMP[3]], [1, RAMP[4]]],
         xgap=2,
         ygap=2,

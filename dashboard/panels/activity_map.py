@@ -6,14 +6,14 @@ import pandas as pd
 import streamlit as st
 
 import stp_core as stp
-from dashboard import address, state, ui
+from dashboard import address, analyses, state, ui
 from dashboard.figures import areas, maps
-from dashboard.figures.overview import activity_frame, activity_map
+from dashboard.figures.overview import activity_frame, activity_map, landmarks
 from dashboard.panels import selecting
 from dashboard.words.exploring import distance
 from stp_core.analysis.activity import TRIP_HOURS, hexagon_degrees
 
-_WIDTH, _HEIGHT, _MOST_CELLS, _MOST_WEEKS = 520, 335, 900, 104
+_WIDTH, _HEIGHT, _MOST_CELLS, _MOST_WEEKS = 520, 365, 900, 104
 _DRAW = "Draw an area"
 
 
@@ -30,9 +30,10 @@ def _near(cells: pd.DataFrame, frame: maps.Frame) -> pd.DataFrame:
 
 
 def _deck(name: str, layer: Any, frame: maps.Frame, on_click: Any = None) -> None:
-    picture = state.remember(
-        ("explore", name), lambda: maps.over_venues([layer()], frame, state.need_data().venues), of="data"
-    )
+    def drawn() -> maps.Map:
+        return maps.over_venues([layer(), landmarks(analyses.popular(), frame)], frame, state.need_data().venues, 0.07)
+
+    picture = state.remember(("explore", name), drawn, of="data")
     ui.deck(picture, state.workspace().basemap, name, on_click)
 
 

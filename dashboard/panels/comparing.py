@@ -124,7 +124,7 @@ def show_comparison() -> None:
                 near = maps.placed(side.popular)
                 dots = areas.dots(frame, near, near["checkins"] / len(side.by_day), most, colour)
                 ui.chart(areas.ground(frame, popular, dots, height=_HEIGHT), f"side {colour}")
-    left, right = st.columns(2)
+    left, right = st.columns(2) if len(whole.categories) > 1 else (st.container(), st.container())
     with left:
         ui.chart(
             figures.hours_side_by_side(

@@ -16,7 +16,7 @@ from dashboard.words import exploring
 from stp_core.analysis.activity import daily_counts
 from stp_core.analysis.overview import hour_by_weekday
 
-_LISTED, _ROW_HEIGHT = 7, 178
+_LISTED, _ROW_HEIGHT = 7, 192
 
 
 def _rows_without(*conditions: str) -> np.ndarray | slice:

@@ -1,5 +1,7 @@
 """One person: their places, their week, their ties and how the model sees them, each against the crowd."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import streamlit as st
@@ -88,6 +90,9 @@ def show_profile(table: pd.DataFrame) -> None:
     address.note("person", user)
     me = table[table["user"] == user].iloc[0]
     own = subset(data, np.flatnonzero(data.user == data.users.get_loc(user)))
+    own = replace(
+        own, start_hours=max(data.start_hours, min(own.hours[0], data.end_hours - 24 * 120))
+    )  # for the calendar
     popular = popular_venues(own, 1000)
     with headline:
         ui.answer(*exploring.one_person(me))
@@ -99,8 +104,7 @@ def show_profile(table: pd.DataFrame) -> None:
         ui.note("Their week")
         ui.chart(week_heatmap(hour_by_weekday(own), data.calendar.dated, _HEIGHT))
     ui.note(
-        "Their calendar: check-ins a day"
-        + (", in the last year" if data.end_hours - data.start_hours > 24 * 371 else "")
+        "Their calendar: check-ins a day" + (", in the last year" if data.end_hours - own.hours[0] > 24 * 371 else "")
     )
     ui.chart(figures.calendar(daily_counts(own), data.calendar.dated))
     lower_left, lower_right = st.columns(2, gap="medium")

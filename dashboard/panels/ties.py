@@ -26,6 +26,10 @@ MOST_DRAWN, MOST_POOLED, LISTED = 130, 2000, 200
 
 def show_ties() -> None:
     data, headline = state.need_data(), st.container()
+    if len(data.users) == 1:
+        ui.answer("A tie takes two people, and this data has {}.", "one")
+        state.link("people", "See what they are like")
+        return
     if (found := analyses.ties()) is None:
         return
     ties, pairs = found
@@ -36,11 +40,7 @@ def show_ties() -> None:
     with headline:
         ui.answer(*joined(words.finding(pairs), None if counts is None else words.placebo_verdict(counts)))
     if pairs.empty:
-        ui.paragraph(
-            "No two people are tied in any way that chance does not explain."
-            if len(data.users) > 1
-            else "A tie takes two people, and this data has one."
-        )
+        ui.paragraph("No two people are tied in any way that chance does not explain.")
         return
     drawn, user = _choose(pairs)
     chosen = st.session_state[state.kept("network tie", None, of="data")]

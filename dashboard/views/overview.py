@@ -2,11 +2,12 @@
 
 import streamlit as st
 
+import stp_core as stp
 from dashboard import address, analyses, state, ui
 from dashboard.figures import overview as figures
 from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
-from dashboard.words import findings, ties
+from dashboard.words import exploring, findings, ties
 from dashboard.words.findings import Finding
 from stp_core.analysis.interevent import periodicity
 from stp_core.analysis.overview import headline_counts, hour_by_weekday
@@ -30,6 +31,8 @@ def show_where() -> None:
 
 
 def of_ties() -> Finding | None:
+    if len(data.users) == 1:
+        return Finding(exploring.one_person(stp.people(data).iloc[0]), "people", "People")
     found = analyses.ties()
     return found and Finding(ties.finding(found[1]), "network", "Network")
 

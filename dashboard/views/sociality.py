@@ -30,16 +30,18 @@ ui.answer(*findings.habit_or_friends(shares, st.session_state[key], has_friends)
 st.segmented_control("How far back to look", WINDOWS_HOURS, format_func=findings.window_name, key=key, required=True)
 
 ui.colour_key(dict(figures.kinds(has_friends).values()))
-left, right = st.columns([3, 2], gap="medium")
-with left:
-    boxes, caption = state.remember("sociality boxes", lambda: spread(by_user), of="data")
-    ui.chart(boxes)
-    ui.note(caption)
+left, right = st.columns([3, 2], gap="medium") if len(data.users) > 1 else (None, st.container())
+if left:
+    with left:
+        boxes, caption = state.remember("sociality boxes", lambda: spread(by_user), of="data")
+        ui.chart(boxes)
+        ui.note(caption)
 with right:
     ui.chart(
         figures.pooled_shares(shares, has_friends, st.session_state[key], HEIGHT).update_layout(showlegend=False),
     )
-    ui.note("All check-ins together, so active people weigh more.")
+    if left:
+        ui.note("All check-ins together, so active people weigh more.")
 
 if has_friends:
     ui.note("The paper's Sociality adds up own and friends' places. Friends may share one for being popular or near.")
@@ -47,5 +49,5 @@ else:
     ui.note("The data has no friendships, so only habit can be measured.")
 with st.container(horizontal=True, vertical_alignment="center"):
     ui.download_csv("Each person's shares", "sociality.csv", by_user)
-    if not has_friends:
+    if left and not has_friends:
         state.link("data", "Add a friends file")

@@ -74,6 +74,10 @@ def best_guests(suggested: pd.DataFrame) -> tuple[pd.Series, str, str]:
     return company[company > 0], "Guests who come with company", "Companions on a usual visit"
 
 
+if len(data.users) == 1:
+    ui.answer("There is nobody to invite, or to follow: this data is all {}'s.", "one person")
+    state.link("venues", "See when they will be at each place")
+    st.stop()
 headline = st.container()
 if (found := analyses.ties()) is None:
     st.stop()

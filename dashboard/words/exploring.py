@@ -91,7 +91,7 @@ def everyone(table: pd.DataFrame) -> Sentence:
         return habit[0] + ", and has been to {}.", habit[1], counted(table["venues"].median(), "venue")
     returners = percent((table["kind"].dropna() == "returner").mean())
     return (
-        habit[0] + ", and ranges over {}. {} are returners, whose two main places span most of that.",
+        habit[0] + ", and ranges over {}. {} are returners, whose two main places make over half of their range.",
         habit[1],
         distance(table["radius_km"].median()),
         returners,

@@ -70,8 +70,8 @@ def ordinal(n: int) -> str:
 
 
 def person(user: str) -> str:
-    """A user as a sentence can hold them: a bare number gets a noun."""
-    return shortened(f"Person {user}" if _BARE_ID.fullmatch(user) else user)
+    """A user as a sentence can hold them: a bare number gets a noun, as does the owner of an export."""
+    return shortened("Person “me”" if user == "me" else f"Person {user}" if _BARE_ID.fullmatch(user) else user)
 
 
 def venue_names(venues: "pd.DataFrame") -> list[str]:

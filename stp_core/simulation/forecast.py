@@ -16,6 +16,7 @@ from stp_core.models.model import ModelLike, as_fitted
 from stp_core.models.predictor import Predictor
 from stp_core.progress import OnStep, reporter
 from stp_core.reading import Data
+from stp_core.selection import observed_week
 from stp_core.simulation.pace import PACE_HOURS, recent_checkins_a_week
 from stp_core.simulation.sampling import Future, VenueDrawer
 
@@ -59,6 +60,9 @@ def open_future(
         people = np.sort(order[: max(np.searchsorted(np.cumsum(past.user_counts[order]), MOST_HISTORY), len(named), 1)])
         past = subset(past, np.isin(past.user, people))
     future = Future(model.new_predictor(past), start_hours, start_hours + 24 * days, people)
+    if (history is None or data.outages) and not (week := observed_week(model.data)).all():
+        future.week = week
+        warn(f"The model saw only {week.sum()} of the week's hours, so only those are forecast.")
     if start_hours > data.end_hours + PACE_HOURS:
         warn("The forecast starts over two weeks after the data ends, so its pace is that of an earlier time.")
     if pace := recent_checkins_a_week(future.predictor.history, min(start_hours, data.end_hours)):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stp_core.calendar import WEEK_HOURS
 from stp_core.engine.runtime.compiled import pointers
 from stp_core.engine.terms.cues import TimeCue, Whose
 from stp_core.engine.terms.history import UNKNOWN, History, last_checkins
@@ -12,6 +13,7 @@ from stp_core.engine.when.pace import observed_hours, replay
 from stp_core.engine.when.rates import Timelines
 from stp_core.errors import InputError
 from stp_core.models.predictor import Predictor
+from stp_core.selection import week_hours
 from stp_core.simulation import branching
 from stp_core.simulation.branching import DRAWN
 
@@ -25,6 +27,7 @@ class Future:
     def __init__(self, predictor: Predictor, start_hours: float, end_hours: float, users: np.ndarray) -> None:
         self.predictor, self.start_hours, self.end_hours, self.users = predictor, start_hours, end_hours, users
         history, cues = predictor.history, predictor.when.half.cues
+        self.week = np.ones(WEEK_HOURS, bool)  # the hours whose check-ins are told
         timelines = Timelines(history, predictor.rhythm)
         self._everyone = history.moments(np.arange(history.n_users), np.full(history.n_users, start_hours))
         latest = last_checkins(history.events, self._everyone, history.n_users)
@@ -84,7 +87,12 @@ class Future:
         )
         if drawn is None or (len(drawn) == MOST_DRAWN and not stop_at):
             raise InputError("The simulation ran away: check-ins kept setting off more. Simulate a shorter time.")
-        return drawn
+        return self._told(drawn)
+
+    def _told(self, drawn: np.ndarray) -> np.ndarray:
+        if self.week.all():
+            return drawn
+        return drawn[self.week[week_hours(self.predictor.data.calendar, drawn["hours"])] | (drawn["venue"] >= 0)]
 
     def keep_pace(self, checkins_a_week: float) -> None:
         """Scale every rate by one factor, so that a week brings about this many check-ins.
@@ -96,6 +104,7 @@ class Future:
         self._rules = self._rules._replace(crowd=self._rules.crowd._replace(is_live=False))
         week = self._rules._replace(end_hours=self.start_hours + 168.0)
         seeds, plenty = range(int(np.clip(5000 / checkins_a_week, 1, 50))), int(3 * checkins_a_week + 10)
+        checkins_a_week *= self.week.mean()
         low, high = np.log([1e-3, 2.0])
         for _ in range(10):
             middle = (low + high) / 2
@@ -103,7 +112,10 @@ class Future:
             drawn = [
                 branching.draw(trial, self._parents, np.zeros(0, DRAWN), seed, plenty, MOST_DRAWN) for seed in seeds
             ]
-            too_many = np.mean([plenty if run is None else len(run) for run in drawn]) > checkins_a_week
+            too_many = (
+                np.mean([plenty if run is None or len(run) == plenty else len(self._told(run)) for run in drawn])
+                > checkins_a_week
+            )
             low, high = (low, middle) if too_many else (middle, high)
         self._rules = _scaled(self._rules, np.exp((low + high) / 2))
 

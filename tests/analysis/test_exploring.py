@@ -93,7 +93,7 @@ CONDITIONS = {
     "categories": (["bar", "gym"], "category != 'shop'"),
     "box": ((40.697, -74.1, 40.8, -73.999), "latitude >= 40.697 and longitude <= -73.999"),
     "hours": (range(10, 20), "10 <= local.dt.hour < 20"),
-    "weekdays": (["Fri", "saturday", 6], "local.dt.weekday >= 4"),
+    "weekdays": (["Fri", "saturday", 6], "local.dt.day_of_week >= 4"),
 }
 
 
@@ -145,7 +145,7 @@ def test_activity_is_counted_as_pandas_counts():
     table = table_of(data)
     local = table["local"].dt
     table = table.assign(
-        hour=local.hour, weekday=local.weekday, day=local.normalize(), week=local.to_period("W").dt.start_time
+        hour=local.hour, weekday=local.day_of_week, day=local.normalize(), week=local.to_period("W").dt.start_time
     )
     for by in (["weekday", "hour"], ["day"], ["week", "user"], ["venue"]):
         expected = table.groupby(by).size().reset_index(name="checkins")
@@ -197,3 +197,15 @@ def test_likely_visitors_from_few_runs_are_nearer_to_many_runs_than_counting_is(
         assert week.days("v03")["expected"].sum() == pytest.approx(week.venue("v03")["expected"].sum())
     smooth, counted = np.mean(errors, axis=0)
     assert smooth < 0.8 * counted
+
+
+@pytest.mark.parametrize("name", ["routine", "paper"])
+@pytest.mark.parametrize(("asked", "n_hours"), [({"hours": range(18, 24)}, 42), ({"weekdays": [5, 6]}, 48)], ids=str)
+def test_a_model_of_some_hours_forecasts_those_at_their_own_pace(name, asked, n_hours):
+    rng = np.random.default_rng(0)
+    part = by_hand([(f"u{rng.integers(20)}", time, "v") for time in rng.uniform(0, 168 * 10, 8400)]).filter(**asked)
+    with pytest.warns(stp.StpWarning) as doubts:
+        week = stp.forecast(stp.fit(part, name), runs=30).venue("v")
+    assert sum(f"only {n_hours} of the week's hours" in str(doubt.message) for doubt in doubts) == 2
+    assert (week["expected"] > 0).sum() == n_hours
+    assert week["expected"].sum() == pytest.approx(5 * n_hours, rel=0.12)

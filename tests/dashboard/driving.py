@@ -20,7 +20,7 @@ from tests.dashboard.invented import Files
 ROOT = Path(__file__).parents[2]
 PATIENCE_MS = 180_000  # a first fit compiles its loops
 UPLOADERS = {"friends": "Friends", "venues": "Venues", "checkins": "Check-ins"}
-STEP_MS = 90_000  # for one click or redraw, on a machine that may be busy
+STEP_MS = int(os.environ.get("XS", 90_000))  # for one click or redraw, on a machine that may be busy
 expect.set_options(timeout=STEP_MS)
 
 
@@ -33,8 +33,8 @@ def free_port() -> int:
 class Server:
     """`stp dashboard`, run from `folder`, with the basemap off. `prelude` is Python to run in its process first."""
 
-    def __init__(self, folder: Path, *arguments: str, prelude: str = "") -> None:
-        self.port, self.log = free_port(), folder / "server.log"
+    def __init__(self, folder: Path, *arguments: str, prelude: str = "", port: int = 0) -> None:
+        self.port, self.log = port or free_port(), folder / "server.log"
         self.url = f"http://127.0.0.1:{self.port}"
         command = [sys.executable, "-c", f"{prelude}\nfrom dashboard.cli import main; main()", "dashboard", *arguments]
         with self.log.open("wb") as log:
@@ -112,6 +112,24 @@ class Tab:
         self.page.mouse.down()
         self.page.mouse.up()
 
+    def drag(self, key: str, start: tuple[float, float], end: tuple[float, float]) -> None:
+        """Over the chart with this key, between two places given as shares of its width and height."""
+        self.settle()
+        area = self.main.locator(f'[class*="st-key-{key}"] .nsewdrag')
+        area.scroll_into_view_if_needed()
+        box = area.bounding_box()
+        assert box
+        self.page.mouse.move(box["x"] + start[0] * box["width"], box["y"] + start[1] * box["height"])
+        self.page.mouse.down()
+        self.page.mouse.move(box["x"] + end[0] * box["width"], box["y"] + end[1] * box["height"], steps=5)
+        self.page.mouse.up()
+
+    def click_bar(self, key: str, position: int = 1) -> None:
+        self.settle()
+        bar = f'[class*="st-key-{key}"] .barlayer .point:nth-child({position}) path'
+        self.main.locator(bar).first.scroll_into_view_if_needed()
+        self.click_point(bar)
+
     def _hover(self, selector: str) -> bool:
         boxes = self.main.locator(selector).evaluate_all("marks => marks.map(m => m.getBoundingClientRect().toJSON())")
         box = next((box for box in boxes if box["width"] > 2), None)
@@ -119,7 +137,8 @@ class Tab:
             self.page.mouse.move(0, 0)
             self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
         self.page.wait_for_timeout(700)  # Plotly is slow to notice where the pointer has come to rest
-        return box is not None and self.main.locator(".hovertext").first.is_visible()
+        is_over_a_mark = "() => [...document.querySelectorAll('.js-plotly-plot')].some(plot => plot._hoverdata?.length)"
+        return box is not None and self.page.evaluate(is_over_a_mark)
 
     def settle(self, jobs: bool = True) -> None:
         """Wait until the page is drawn and, with `jobs`, until its background work is done."""

@@ -1,5 +1,7 @@
 """Small invented data sets, in every shape that the pages must cope with."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
@@ -30,6 +32,7 @@ def town(
     calendar: bool = True,
     hostile: bool = False,
     name: str = "town.csv",
+    days: int = 28,
 ) -> Files:
     """Twelve people with a few haunts each. Every second one often follows the one before to a venue."""
     rng, n_users, n_venues = np.random.default_rng(0), 12, 40
@@ -39,7 +42,7 @@ def town(
 
     users, venues, n_led = named("Person", n_users), named("Place", n_venues), n_checkins // 4
     user = rng.integers(n_users, size=n_checkins - n_led)
-    hours = 24 * rng.integers(28, size=len(user)) + rng.choice([8, 12.5, 19], len(user)) + rng.normal(0, 1, len(user))
+    hours = 24 * rng.integers(days, size=len(user)) + rng.choice([8, 12.5, 19], len(user)) + rng.normal(0, 1, len(user))
     venue = np.where(
         rng.random(len(user)) < 0.5, 3 * user + rng.integers(3, size=len(user)), rng.integers(n_venues, size=len(user))
     )
@@ -68,6 +71,9 @@ SHAPES = {
     "everything, with hostile names": town(hostile=True, name="![x](y) <b>.csv"),
     "nothing optional": town(coordinates=False, friends=False, categories=False, calendar=False),
     "tiny": town(18, friends=False, categories=False),
+    "one person": {
+        "checkins": ("diary.csv", csv_bytes(pd.read_csv(io.BytesIO(town(150)["checkins"][1])).drop(columns="user")))
+    },
 }
 
 

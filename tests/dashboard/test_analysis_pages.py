@@ -2,11 +2,13 @@
 
 import json
 import re
+import threading
 from collections.abc import Iterator
 
 import pytest
 from playwright.sync_api import expect
 
+import stp_core as stp
 from dashboard import analyses, workspace
 from dashboard.datasets import Dataset, from_files, from_simulation
 from dashboard.words.text import shortened
@@ -39,8 +41,8 @@ def test_pages_that_need_no_model_work_without_one(page, monkeypatch):
     assert "go out together" in page.click("Find the ties").text
     assert "A daily rhythm" in page.go("interevent").text
     assert traces(page) == ["In the data"]
-    assert "This page needs a model" in page.go("venues").text
-    assert len(page.at.get("plotly_chart")) == 1
+    assert "A forecast needs a model" in page.go("venues").text
+    assert "Its most regular visitors" in page.text
 
     def own_share(window_hours: float) -> float:
         return float(
@@ -118,12 +120,29 @@ def test_evaluation_follows_its_settings_and_survives_bad_ones(page):
     assert "Choose at least one model" in page.click("Use these").text
 
 
-def test_evaluation_waits_on_large_data_and_disowns_simulated_data(page, monkeypatch):
-    monkeypatch.setattr(analyses, "MOST_CHECKINS_UNASKED", 100)
+def test_evaluation_waits_on_huge_data_and_disowns_simulated_data(page, monkeypatch):
+    monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
     page.space.load(lambda: from_simulation(graph="homophily", users=8, checkins=400))
     assert "guesses the right venue" not in page.go("evaluation").text
     assert "no evidence of accuracy" in page.click("Evaluate").text
     assert "Only 80 check-ins could be tested" in page.text
+
+
+def test_evaluation_starts_by_itself_on_large_data_and_shows_each_model_as_it_arrives(page, monkeypatch):
+    real, go_on = stp.evaluate_in_detail, threading.Event()
+
+    def held(data, wanted, *others, **named):
+        assert wanted == "own-frequency" or go_on.wait(60)
+        return real(data, wanted, *others, **named)
+
+    monkeypatch.setattr(stp, "evaluate_in_detail", held)
+    monkeypatch.setattr(analyses, "MOST_CHECKINS_UNASKED", 100)
+    page.at.switch_page("views/evaluation.py")
+    while "own-frequency guesses the right venue" not in page.text:
+        assert not page.at.run().exception
+    go_on.set()
+    assert "routine guesses the right venue" in page.settle().text
+    assert set(page.at.dataframe[0].value["Model"]) == {"routine", "own-frequency", "markov"}
 
 
 def test_each_experiment_is_drawn_beside_what_was_published(page):
@@ -140,8 +159,6 @@ def test_a_click_on_a_bar_chooses_that_venue_and_its_name_stays_text(tab_with):
     tab.settle()
     third = shortened(popular_venues(dataset(files).data)["venue"].iloc[2])
     expect(tab.answer).not_to_contain_text(third)
-    bar = '[class*="st-key-popular"] .barlayer .point:nth-child(3) path'
-    tab.main.locator(bar).scroll_into_view_if_needed()
-    tab.click_point(bar)
-    expect(tab.answer).to_contain_text(f"{third} can expect")
+    tab.click_bar("popular", 3)
+    expect(tab.main).to_contain_text(f"{third} can expect")
     assert tab.main.locator(".injected").count() == 0

@@ -73,7 +73,8 @@ def test_every_page_opens(tab_with, shape):
     for page in PAGES:
         tab.go(page.name)
         tab.check_page(page.name)
-        for view in tab.main.locator(".st-key-view-switch").get_by_role("radio").all()[1:]:
+        switches = (tab.main.locator(f".st-key-{key}-switch").get_by_role("radio").all() for key in ("small", "view"))
+        for view in [view for switch in switches for view in switch[1:]]:
             view.click()
             tab.check_page(page.name)
 

@@ -34,14 +34,11 @@ def test_popular_venues_count_checkins_and_people_apart():
     assert table[["venue", "checkins", "visitors"]].to_numpy().tolist() == [["y", 3, 2], ["z", 2, 2]]
 
 
-def test_the_last_week_ends_with_the_hour_of_the_last_checkin():
+def test_the_last_days_end_where_the_forecast_starts_and_go_back_no_further_than_the_data():
     times = ("2024-05-01 12:59", "2024-05-01 13:00", "2024-05-08 12:10", "2024-05-08 12:40")
-    week = overview.last_week_at(checkins(*(("a", time, "x") for time in times), ("b", times[2], "y")), "x")
-    assert len(week) == 168
-    assert week[week["visits"] > 0].astype(str).to_numpy().tolist() == [
-        ["2024-05-01 13:00:00", "1"],
-        ["2024-05-08 12:00:00", "2"],
-    ]
+    data = checkins(*(("a", time, "x") for time in times), ("b", times[2], "y"))
+    days = overview.last_days_at(data, "x", data.calendar.to_hours("2024-05-08 13:00"))
+    assert (str(days["time"][0]), list(days["visits"])) == ("2024-05-01 13:00:00", [1, 0, 0, 0, 0, 0, 2])
 
 
 def test_gaps_beyond_the_histogram_still_count_in_its_shares():

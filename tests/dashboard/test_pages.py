@@ -107,7 +107,7 @@ def test_large_data_retires_the_model_and_waits_to_be_asked(app, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
     app.upload(*town(200)["checkins"]).go("map")
     assert "routine went with the old data" in app.text
-    assert "the likeliest place" in app.click("Fit the default model").text
+    assert "the likeliest next stop" in app.click("Fit the default model").text
 
 
 def test_simulated_data_is_fitted_with_its_own_model_and_compared_with_the_truth(app):
@@ -135,7 +135,7 @@ def test_pages_do_what_each_model_can(app, name):
     app.go("fit").set("selectbox", "Model", name).click("Fit")
     model = app.space.in_use.model
     assert model.name == name
-    assert ("the likeliest place" in app.go("map").text) == model.predicts_venues
+    assert ("the likeliest next stop" in app.go("map").text) == model.predicts_venues
     assert ("within a day" in app.text) == model.predicts_times
     assert (
         "has no influence between people" in app.go("network").set("button_group", "View", "Predictive weight (α)").text
@@ -145,7 +145,8 @@ def test_pages_do_what_each_model_can(app, name):
 
 def test_the_map_says_what_the_model_says(app):
     model = app.space.in_use.model
-    app.go("map").set("selectbox", "Person", "Person 5")
+    assert "trained on this period" not in app.go("map").text
+    app.set("button_group", "View", "At a time").set("selectbox", "Person", "Person 5")
     app.at.get("date_time_input")[0].set_value(
         model.data.calendar.to_times(model.data.hours[600])[0].floor("h").tz_localize(None)
     )
@@ -167,7 +168,7 @@ def test_someone_off_the_list_is_found_by_typing(app, monkeypatch):
     monkeypatch.setattr(pickers, "MOST_LISTED", 3)
     data = app.space.in_use.dataset.data
     quietest = data.users[data.user_counts.argmin()]
-    assert len(app.go("map").widget("selectbox", "Person").options) <= 4
+    assert len(app.go("map").set("button_group", "View", "At a time").widget("selectbox", "Person").options) <= 4
     app.at.selectbox[0].options.append(quietest.upper())
     assert f"If {quietest} checks in" in app.set("selectbox", "Person", quietest.upper()).text
     app.at.selectbox[0].options.append("nobody")

@@ -43,12 +43,10 @@ def test_friends_visits_are_recent_strictly_earlier_and_by_those_who_can_influen
     assert [(visit.user, visit.time.hour) for visit in visits.itertuples()] == [("ben", 8)]
 
 
-def test_the_opening_moment_is_at_a_place_that_was_a_haunt_by_then():
-    venues = ["old"] * 7 + list("abc") + ["new"] * 2 + ["old"] + ["new"] * 7
-    times = pd.date_range("2024-03-01 12:00", periods=len(venues), freq="D")
-    data = stp.read_checkins(pd.DataFrame({"user": "ana", "time": times, "venue": venues}))
-    own = people.visits_of(data, "ana")
-    assert people.interesting_moment(own, data) == own["hours"][12]
+def test_the_opening_person_is_still_around():
+    times = pd.date_range("2024-03-01 12:00", periods=900, freq="5h")
+    table = pd.DataFrame({"user": ["gone"] * 650 + ["here"] * 250, "time": times, "venue": list("abc") * 300})
+    assert people.interesting_user(stp.read_checkins(table)) == "here"
 
 
 def test_each_visit_stands_beside_the_prediction_for_its_moment(data):

@@ -6,8 +6,9 @@ import pytest
 
 from dashboard import datasets, workspace
 from dashboard.datasets import Reading, Upload
+from dashboard.in_use import MAX_JOBS_A_NAME, MAX_RESULTS, Results
 from dashboard.jobs import Job
-from dashboard.workspace import MAX_JOBS_A_NAME, MAX_RESULTS, MAX_WORKSPACES, Results, Workspaces
+from dashboard.workspace import MAX_WORKSPACES, Workspaces
 from stp_core.errors import InputError
 from tests.dashboard.invented import town
 
@@ -91,14 +92,14 @@ def test_a_new_model_retires_its_results_and_new_data_retires_all(workspaces):
     space, release = loaded(workspaces.new()), threading.Event()
     of_data, of_model = (
         results.start("slow", None, lambda job: release.wait())
-        for results in (space.in_use.of_data, space.in_use.of_model)
+        for results in (space.in_use.whole.results, space.in_use.of_model)
     )
     space.fit("own-frequency")
     space.fitting.wait(PATIENCE_SECONDS)
     assert (space.in_use.model.name, of_data.state, of_model.state) == ("own-frequency", "running", "cancelled")
     space.read(Reading(Upload(*town(60)["checkins"])))
     loaded(space)
-    assert (space.in_use.model, of_data.state, space.in_use.of_data.job("slow")) == (None, "cancelled", None)
+    assert (space.in_use.model, of_data.state, space.in_use.whole.results.job("slow")) == (None, "cancelled", None)
     release.set()
 
 
