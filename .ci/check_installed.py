@@ -1,4 +1,4 @@
-"""An installed `stp dashboard`, started in an empty folder, opens on the sample data with our theme."""
+"""An installed `stp dashboard`, started in an empty folder, shows every page of the sample data, offline."""
 
 import shutil
 import socket
@@ -9,7 +9,7 @@ import time
 import tomllib
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 with socket.socket() as probe:
     probe.bind(("127.0.0.1", 0))
@@ -18,7 +18,9 @@ theme = tomllib.loads((Path(__file__).parents[1] / ".streamlit" / "config.toml")
 text_colour = "rgb({}, {}, {})".format(*bytes.fromhex(theme["textColor"][1:]))
 
 with tempfile.TemporaryDirectory() as elsewhere:
-    server = subprocess.Popen([sys.argv[1], "dashboard", "--no-browser", "--port", str(port)], cwd=elsewhere)
+    server = subprocess.Popen(
+        [sys.argv[1], "dashboard", "--no-browser", "--keep", "kept", "--port", str(port)], cwd=elsewhere
+    )
     try:
         for _ in range(300):
             with socket.socket() as probe:
@@ -31,9 +33,15 @@ with tempfile.TemporaryDirectory() as elsewhere:
             page.goto(f"http://127.0.0.1:{port}")
             page.get_by_test_id("stSidebar").get_by_text("Demo city").first.wait_for(timeout=90_000)
             page.get_by_test_id("stPlotlyChart").first.wait_for(timeout=90_000)
-            assert page.get_by_test_id("stException").count() == 0
+            expect(page.locator(".stp-status")).to_contain_text("routine", timeout=180_000)
+            for link in page.locator(".st-key-navigation a").all()[1:]:
+                title = page.locator("h1").inner_text()
+                link.click()
+                expect(page.locator("h1")).not_to_have_text(title, timeout=90_000)
+                page.locator('[data-test-script-state="notRunning"] .stp-answer').first.wait_for(timeout=180_000)
+                assert page.locator('[data-testid="stException"], .stp-problem').count() == 0, page.url
             assert page.get_by_test_id("stApp").evaluate("app => getComputedStyle(app).color") == text_colour
     finally:
         server.kill()
         server.wait()
-print("The installed dashboard opens with its sample data and theme.")
+print("The installed dashboard shows every page, with its sample data and theme.")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from stp_core import FitStep, Model
 
 OPEN_BASEMAP = "https://tiles.openfreemap.org/styles/positron"  # needs no key, and carries its own attribution
+FIRST_BASELINE = "own-frequency"
 MAX_WORKSPACES = 8
 MOST_CHECKINS_FITTED_UNASKED = 500_000
 
@@ -118,6 +119,13 @@ class Workspace:
             self.in_use.of_model.cancel()
             self.in_use = replace(self.in_use, fitted=part, model=model, of_model=Results())
             self.has_own_data |= is_asked
+            if len(part.data) <= MOST_CHECKINS_FITTED_UNASKED and not part.results.job(FIRST_BASELINE):
+                # So that Evaluation has something to show as it opens.
+                part.results.start(
+                    FIRST_BASELINE,
+                    None,
+                    lambda job: stp.evaluate_in_detail(part.data, FIRST_BASELINE, progress=job.follow),
+                )
             self._keep()
 
     def _keep(self) -> None:

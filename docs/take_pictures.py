@@ -15,7 +15,8 @@ from playwright.sync_api import sync_playwright
 from tests.dashboard.driving import Server, Tab
 
 FOLDER = Path(__file__).parent / "pictures"
-PAGES = ("overview", "fit", "map", "venues", "what_if", "network", "evaluation")
+PAGES = ("overview", "explore", "people", "network", "fit", "map", "venues", "what_if", "evaluation")
+VIEWS = {"explore": "Hexagons", "people": "Profile", "map": "At a time"}
 WIDTH, HEIGHT = 1280, 720
 MAP_DRAWING_MS = 2500  # a map gives no sign that it is drawn
 
@@ -23,6 +24,9 @@ MAP_DRAWING_MS = 2500  # a map gives no sign that it is drawn
 def take_picture(tab: Tab, page: str) -> Image.Image:
     tab.go(page)
     tab.settle()
+    if page in VIEWS:
+        tab.main.get_by_role("radio", name=VIEWS[page]).click()
+        tab.settle()
     if faults := tab.faults():
         raise SystemExit(f"The page {page} failed: {faults}")
     tab.page.mouse.move(0, 0)

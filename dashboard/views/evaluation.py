@@ -11,13 +11,15 @@ from dashboard.figures import evaluation as figures
 from dashboard.figures.theme import MODEL_COLOURS
 from dashboard.jobs import Job
 from dashboard.words import verdicts
+from dashboard.workspace import FIRST_BASELINE
 from stp_core.analysis.evaluation import side_by_side
 from stp_core.models.recipes import RECIPES
 
 WHERE, WHEN, ODDS = "Where", "When", "Calibration"
-STRONGEST_BASELINES = ("own-frequency", "markov", "hawkes")
+STRONGEST_BASELINES = (FIRST_BASELINE, "markov", "hawkes")
 
 data, model = state.need_data(), state.in_use().model
+ahead = state.part().results.job(FIRST_BASELINE)
 own_name = model.name if model else "routine"
 first_choice = list(RECIPES) if len(data) <= analyses.MOST_CHECKINS_UNASKED else list({own_name, *STRONGEST_BASELINES})
 
@@ -135,11 +137,14 @@ def show_odds(result: stp.Evaluation) -> None:
 
 def evaluate(job: Job) -> stp.Evaluation:
     """One model at a time: the quickest baseline, so that there is soon something to see, and then the model in use."""
-    order, results = sorted(names, key=lambda name: (name != STRONGEST_BASELINES[0], name != own_name)), {}
+    order, results = sorted(names, key=lambda name: (name != FIRST_BASELINE, name != own_name)), {}
     for done, name in enumerate(order):
         wanted = model if model and name == model.name else name
         follow = partial(lambda done, step: job.report((done + step.share) / len(order), step.label), done)
-        results[name] = stp.evaluate_in_detail(data, wanted, test_days, progress=follow)
+        is_ready = wanted == FIRST_BASELINE and test_days is None and ahead and ahead.wait(60) and not ahead.warnings
+        results[name] = (ahead and is_ready and ahead.result) or stp.evaluate_in_detail(
+            data, wanted, test_days, progress=follow
+        )
         job.steps[:] = [*[None] * done, side_by_side([results[each] for each in names if each in results])]
     return job.steps[-1]
 

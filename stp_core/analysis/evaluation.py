@@ -202,10 +202,10 @@ def score_venues(
 def score_times(
     model: Fitted, data: Checkins, start_hours: float, notes: list[str]
 ) -> dict[str, dict[str, pd.DataFrame]]:
-    from scipy.stats import kstest  # slow to import
-
     if not model.parameters.when:
         return {}
+    from scipy.stats import kstest  # slow to import
+
     predictor = model.predictor(data)
     guesses = held_out.time_predictions(predictor, start_hours)
     if guesses.empty:

@@ -1,17 +1,20 @@
 """What each person is like: the usual measures of human mobility, and how a model sees them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from stp_core.checkins import Checkins
 from stp_core.engine.runtime.compiled import group_by
+from stp_core.engine.runtime.pools import THREADS
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import ModelLike, as_fitted
 from stp_core.models.predictor import Predictor
 from stp_core.reading import Data, as_checkins
 
 _EARTH_KM = 6371.0
-_LATEST_EACH = 20
+_LATEST_EACH, _ROWS_AT_ONCE = 20, 200_000
 
 
 def people(data: Data, model: ModelLike | None = None) -> pd.DataFrame:
@@ -40,46 +43,63 @@ def people(data: Data, model: ModelLike | None = None) -> pd.DataFrame:
     ['user', 'checkins', 'venues', 'first', 'last', 'home_venue', 'radius_km', 'entropy_bits', 'new_share']
     """
     data = as_checkins(data)
-    n, counts = len(data.users), data.user_counts
-    ptr, order = group_by(data.user, n)
-    active = np.flatnonzero(counts)
-    pair, keys = pd.factorize(data.user[order].astype(np.int64) << 32 | data.venue[order])
-    user, venue, visits = keys >> 32, keys & 0xFFFFFFFF, np.bincount(pair)  # by user, then by first visit
-    at_night = np.bincount(pair, (data.local_hour[order] + 2) % 24 < 9, len(keys)) * data.calendar.dated
-    home = np.lexsort((-visits, -at_night, user))[np.searchsorted(user, active)]
-    shares, n_venues = visits / counts[user], np.bincount(user, minlength=n)[active]
+    (ptr, order), active = group_by(data.user, len(data.users)), np.flatnonzero(data.user_counts)
+    # NumPy releases the GIL, so groups of people are measured side by side.
+    edges = ptr[np.unique(np.searchsorted(ptr, np.linspace(0, len(data), len(data) // _ROWS_AT_ONCE + 2)))]
+    places, is_night = np.radians(data.venues[["latitude", "longitude"]].to_numpy()), (data.local_hour + 2) % 24 < 9
+    is_night &= data.calendar.dated
+    calls = [(data, order[start:stop], places, is_night) for start, stop in pairwise(edges)]
+    with THREADS.pool() as pool:
+        table = pd.concat(pool.run(_measures, calls or [(data, order, places, is_night)]), ignore_index=True)
+    table.insert(0, "user", data.users[active])
+    table["home_venue"] = data.venues.index[table["home_venue"]]
+    for column in ("first", "last"):
+        table[column] = data.calendar.to_times(table[column])
+    return table if model is None else table.join(_as_seen_by(as_fitted(model), data), on="user")
 
-    places = np.radians(data.venues[["latitude", "longitude"]].to_numpy())
-    placed = np.flatnonzero(~np.isnan(places[venue, 0]))
-    placed = placed[np.lexsort((-visits[placed], user[placed]))]
-    top_two = placed[np.arange(len(placed)) - np.searchsorted(user[placed], user[placed]) < 2]
-    radius, radius_2 = (
-        _radius_km(user[some], places[venue[some]], visits[some], n)[active] for some in (placed, top_two)
-    )
-    path = order[~np.isnan(places[data.venue[order], 0])]
-    jumps = np.flatnonzero(data.user[path[1:]] == data.user[path[:-1]])
-    jump_km = pd.Series(km_between(places[data.venue[path[jumps]]], places[data.venue[path[jumps + 1]]]))
-    by_user = jump_km.groupby(data.user[path[jumps]]).agg(["median", "max"]).reindex(active)
-    table = pd.DataFrame(
+
+def _measures(data: Checkins, rows: np.ndarray, places: np.ndarray, is_night: np.ndarray) -> pd.DataFrame:
+    """`rows` are all of some people's, by person and then in time order."""
+    person, at = np.cumsum(np.diff(data.user[rows], prepend=-1) > 0) - 1, data.venue[rows]
+    counts = np.bincount(person)
+    pair, keys = pd.factorize(person << 32 | at)  # by person, then by first visit
+    user, venue, visits, n = keys >> 32, keys & 0xFFFFFFFF, np.bincount(pair), len(counts)
+    home = _best_of_each(user, np.bincount(pair, is_night[rows]) * len(rows) + visits)
+    shares, n_venues = visits / counts[user], np.bincount(user)
+
+    weights = visits * ~np.isnan(places[venue, 0])
+    top_two = np.zeros_like(weights)
+    for _ in range(2):
+        best = _best_of_each(user, weights - top_two)
+        top_two[best] = weights[best]
+    radius, radius_2 = (_radius_km(user[w > 0], places[venue[w > 0]], w[w > 0], n) for w in (weights, top_two))
+    path = np.flatnonzero(weights[pair])
+    jumps, stops = np.flatnonzero(np.diff(person[path]) == 0), places[at[path]]
+    jump_km = pd.Series(km_between(stops[jumps], stops[jumps + 1])).groupby(person[path[jumps]])
+    kind = pd.Series(np.where(2 * radius_2 > radius, "returner", "explorer"), dtype="str").where(radius > 1e-6)
+    return pd.DataFrame(
         {
-            "user": data.users[active],
-            "checkins": counts[active],
+            "checkins": counts,
             "venues": n_venues,
-            "first": data.calendar.to_times(data.hours[order[ptr[active]]]),
-            "last": data.calendar.to_times(data.hours[order[ptr[active + 1] - 1]]),
-            "home_venue": data.venues.index[venue[home]],
+            "first": data.hours[rows[counts.cumsum() - counts]],
+            "last": data.hours[rows[counts.cumsum() - 1]],
+            "home_venue": venue[home],
             "radius_km": radius,
-            "entropy_bits": np.bincount(user, -shares * np.log2(shares), n)[active] + 0.0,
-            "new_share": n_venues / counts[active],
+            "entropy_bits": np.bincount(user, -shares * np.log2(shares)) + 0.0,
+            "new_share": n_venues / counts,
             "radius_2_km": radius_2,
-            "kind": pd.Series(np.where(2 * radius_2 > radius, "returner", "explorer"), dtype="str").where(
-                radius > 1e-6
-            ),
-            "jump_km": by_user["median"].to_numpy(),
-            "longest_jump_km": by_user["max"].to_numpy(),
+            "kind": kind,
+            "jump_km": jump_km.median().reindex(range(n)),
+            "longest_jump_km": jump_km.max().reindex(range(n)),
         }
     )
-    return table if model is None else table.join(_as_seen_by(as_fitted(model), data), on="user")
+
+
+def _best_of_each(user: np.ndarray, merit: np.ndarray) -> np.ndarray:
+    """The position of each user's greatest merit. The first wins a tie."""
+    starts = np.flatnonzero(np.diff(user, prepend=-1))
+    best = np.flatnonzero(merit == np.maximum.reduceat(merit, starts)[user])
+    return best[np.diff(user[best], prepend=-1) > 0]
 
 
 def km_between(here: np.ndarray, there: np.ndarray) -> np.ndarray:

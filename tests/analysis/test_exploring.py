@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
+from stp_core.analysis import mobility
 from stp_core.analysis.activity import daily_counts, hexagons, rates_differ
 from stp_core.ordering import observed_spans
 from stp_core.reading import write_folder
@@ -58,7 +59,8 @@ def literal_person(rows):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_people_are_measured_as_by_a_plain_loop(seed):
+def test_people_are_measured_as_by_a_plain_loop(seed, monkeypatch):
+    monkeypatch.setattr(mobility, "_ROWS_AT_ONCE", [10**6, 30, 3][seed % 3])
     data = invent(seed, n=200, n_users=[6, 60][seed % 2], n_venues=20).split(test_fraction=0.3)[0]
     expected = pd.DataFrame([literal_person(rows) for _, rows in table_of(data).groupby("user")])
     pd.testing.assert_frame_equal(stp.people(data), expected, check_dtype=False, atol=1e-9)

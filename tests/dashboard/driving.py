@@ -20,7 +20,7 @@ from tests.dashboard.invented import Files
 ROOT = Path(__file__).parents[2]
 PATIENCE_MS = 180_000  # a first fit compiles its loops
 UPLOADERS = {"friends": "Friends", "venues": "Venues", "checkins": "Check-ins"}
-STEP_MS = int(os.environ.get("XS", 90_000))  # for one click or redraw, on a machine that may be busy
+STEP_MS = 90_000  # for one click or redraw, on a machine that may be busy
 expect.set_options(timeout=STEP_MS)
 
 
