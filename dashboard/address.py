@@ -1,6 +1,6 @@
 """The address holds the page, the selection and the chosen person or venue, so that a bookmark brings a view back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -58,62 +58,59 @@ def from_query(query: Mapping[str, Sequence[str]], data: "Checkins") -> tuple["S
     return Selection.asked(data, *given.values()), wrong
 
 
+def _in_address() -> dict[str, list[str]]:
+    return {key: st.query_params.get_all(key) for key in st.query_params}
+
+
 def read(page: str) -> None:
-    """Once a run. A new session takes all from the address, and a new page what a link chose. Otherwise we write it."""
-    in_use, session = state.in_use(), st.session_state
-    data, is_first, is_new_page = in_use.dataset.data, "page" not in session, session.get("page") != page
-    session["page"], session["asked view"] = page, st.query_params.get("view") if is_new_page else None
-    wrong: list[str] = []
-    if is_first:
-        selection, wrong = from_query({key: st.query_params.get_all(key) for key in _KEYS.values()}, data)
+    """Once a run. Where the address is not as we left it, as after a bookmark, a link or Back, it sets the view."""
+    in_use, session, found = state.in_use(), st.session_state, _in_address()
+    data, is_first = in_use.dataset.data, "page" not in session
+    has_moved = is_first or ("workspace" in found and found != session["written"])
+    # A link to a page leaves out what it does not choose. Otherwise, what is left out is as by default.
+    session["address is"] = "" if not has_moved else "whole" if is_first or session["page"] == page else "a link"
+    if is_first or (has_moved and in_use.selected.selection == session["selection written"]):
+        selection, wrong = from_query(found, data)
         in_use.select(selection)
-    for key, known in {"person": data.users, "venue": data.venues.index}.items() if is_new_page else ():
-        if (wanted := st.query_params.get(key)) is None:
-            continue
-        if wanted in known:
-            state.choose(key, wanted)
-        else:
-            wrong.append(key)
-    if is_new_page and "at" in st.query_params:
-        with suppress(ValueError):
-            hours, data = float(st.query_params["at"]), in_use.fitted.data
-            state.choose(
-                "map hours", hours if data.start_hours - 24 <= hours <= data.end_hours + 24 * 366 else None, of="model"
-            )
-    elif is_new_page and "person" in st.query_params:
-        state.choose("map hours", None, of="model")
-    if wrong:
-        st.toast(f"Part of the address does not fit this data, and was left out: {', '.join(wrong)}.")
-    session["address"] = query = {"workspace": state.workspace().id} | as_query(
-        in_use.selected.selection, in_use.dataset.data
-    )
-    written = {key: st.query_params.get_all(key) for key in st.query_params}
-    others = {key: values for key, values in written.items() if key not in _KEYS.values()}
-    if (
-        whole := others | {key: value if isinstance(value, list) else [value] for key, value in query.items()}
-    ) != written:
-        st.query_params.from_dict(whole)  # at once, so that it is one step in the browser's history
+        if wrong:
+            st.toast(f"Part of the address does not fit this data, and was left out: {', '.join(wrong)}.")
+    session["page"], session["selection written"] = page, in_use.selected.selection
+    session["address"] = query = {"workspace": state.workspace().id} | as_query(in_use.selected.selection, data)
     if (leaving := session.pop("leaving for", None)) is not None:
-        session["page"] = ""  # so that the address is read, even if the page stays the same
+        session["written"] = None
         st.switch_page(f"views/{leaving[0]}.py", query_params=query | leaving[1])
+    whole = {key: values for key, values in found.items() if key not in _KEYS.values()}
+    whole |= {key: value if isinstance(value, list) else [value] for key, value in query.items()}
+    session["written"] = whole
+    if whole != found:
+        st.query_params.from_dict(whole)  # at once, so that it is one step in the browser's history
 
 
 def note(key: str, value: str | None) -> None:
-    if value is None:
-        if key in st.query_params:
-            del st.query_params[key]
-    elif st.query_params.get(key) != value:
-        st.query_params[key] = value
+    if st.query_params.get(key) != value:
+        st.query_params.pop(key) if value is None else st.query_params.update({key: value})
+        st.session_state["written"] = _in_address()
+
+
+def asks_for(key: str) -> bool:
+    """Whether the address is to set this choice now, if only to its default."""
+    return st.session_state["address is"] == "whole" or (
+        bool(st.session_state["address is"]) and key in st.query_params
+    )
+
+
+def held(key: str, default: str, allowed: Container[str], name: str = "") -> str:
+    """As `state.kept`, for a choice that the address holds too."""
+    if asks_for(key):
+        state.choose(name or key, wanted if (wanted := st.query_params.get(key, default)) in allowed else default)
+    widget = state.kept(name or key, default)
+    note(key, None if st.session_state[widget] == default else st.session_state[widget])
+    return widget
 
 
 def view(label: str, views: Sequence[str]) -> str:
-    """A choice between a page's views, which the address holds."""
-    name = f"view of {st.session_state['page']} {list(views)}"
-    if st.session_state["asked view"] in views:
-        state.choose(name, st.session_state["asked view"])
-    chosen = ui.view_switch(label, views, state.kept(name, views[0]))
-    note("view", chosen if chosen != views[0] else None)
-    return chosen
+    """A choice between a page's views."""
+    return ui.view_switch(label, views, held("view", views[0], views, f"view of {st.session_state['page']} {views}"))
 
 
 def open_person(user: str) -> None:

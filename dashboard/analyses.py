@@ -1,13 +1,16 @@
 """Background work on the data in use that several pages draw on."""
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 import stp_core as stp
 from dashboard import state, ui, workspace
 from dashboard.jobs import Job
+from stp_core.analysis import activity
 from stp_core.analysis.network import links_between
 from stp_core.analysis.overview import popular_venues
+from stp_core.selection import Selection
 from stp_core.social.pairs import strongest_first
 from stp_core.social.ties import Ties, find_ties
 
@@ -18,6 +21,16 @@ MOST_CHECKINS_UNASKED = 40_000
 def popular() -> pd.DataFrame:
     data = state.need_data()
     return state.remember("popular venues", lambda: popular_venues(data, MOST_POPULAR), of="data")
+
+
+def trips() -> tuple[np.ndarray, np.ndarray]:
+    """In the whole file, since a selection would join check-ins that had others between them."""
+    return state.remember("trips", lambda: activity.trips(state.in_use().dataset.data), of="file")
+
+
+def selected_rows() -> np.ndarray:
+    part = state.part()
+    return state.remember("rows", lambda: (part.selection or Selection()).rows(part.whole), of="data")
 
 
 def sociality() -> pd.DataFrame | None:

@@ -8,7 +8,7 @@ import streamlit as st
 from dashboard import address, screen, state, ui
 from dashboard.navigation import PAGES
 from dashboard.words.text import as_html, counted, shortened
-from dashboard.workspace import LAUNCH, Workspace
+from dashboard.workspace import LAUNCH, WORKSPACES, Workspace
 from stp_core.errors import InputError, warnings_to
 
 HERE = Path(__file__).parent
@@ -43,14 +43,14 @@ def show_sidebar(space: Workspace) -> None:
         watch_status(space)
     else:
         show_status(space)
+    if space.shown:
+        selecting.show_selection()
     query = st.session_state["address"] if space.shown else {"workspace": space.id}
     with st.container(key="navigation", gap=None):
         for group, members in groupby(PAGES, lambda page: page.group):
             with st.container(key=f"group {group}", gap=None):
                 for member in members:
                     st.page_link(scripts[member], icon=f":material/{member.icon}:", query_params=query, width="stretch")
-    if space.shown:
-        selecting.show_selection()
     st.session_state.setdefault("basemap", space.basemap)
     space.basemap = st.toggle(
         "Street map",
@@ -94,7 +94,10 @@ if space.shown:
         ui.problem(error)
 elif space.loading and space.loading.state in ("failed", "cancelled"):
     state.show_ending(space.loading, "Loading")
-    st.button("Start afresh" if space.is_restored else "Try again", on_click=space.load_first)
+    if space.is_restored:  # under a new id, so that what was kept stays as it is
+        st.button("Start afresh", on_click=lambda: st.session_state.update(workspace_id=WORKSPACES.new().id))
+    else:
+        st.button("Try again", on_click=space.load_first)
 else:
     ui.answer("STP learns from check-ins where and when people go next, why, and who influences whom.")
     ui.bullets(f"{page.title}: {page.question}" for page in PAGES if page.group in ("Predict", "Understand"))

@@ -16,7 +16,7 @@ from dashboard.in_use import InUse
 from stp_core.errors import InputError
 from stp_core.writing import check_target, write_bytes
 
-_ID, _DATA = r"[\w-]{16}", r"data-[0-9a-f]{16}"
+_DATA, _WORK = r"data-[0-9a-f]{16}", r"work-[0-9a-f]{16}"
 _ABOUT, _MODEL = "workspace.json", "model.stp"
 
 
@@ -32,14 +32,14 @@ class Keeper:
             raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another folder for --keep.") from error
 
     def has(self, workspace_id: str) -> bool:
-        return bool(re.fullmatch(_ID, workspace_id, re.ASCII)) and (self._work(workspace_id) / _ABOUT).is_file()
+        return (self._work(workspace_id) / _ABOUT).is_file()
 
     def ids(self) -> list[str]:
         """The latest first."""
-        records = sorted(self.folder.glob(f"work-*/{_ABOUT}"), key=lambda path: -path.stat().st_mtime)
-        return [name for path in records if self.has(name := path.parent.name.removeprefix("work-"))]
+        return [found.decode() for record in self._records() for found in re.findall(rb'^\{"id": "([\w-]+)"', record)]
 
-    def keep(self, workspace_id: str, in_use: InUse, is_current: Callable[[], bool]) -> None:
+    def keep(self, workspace_id: str, in_use: InUse, is_own: bool, is_current: Callable[[], bool]) -> None:
+        """A model that is not a workspace's own is the first fit, alike in every tab. It lies with the data."""
         from stp_core.reading import write_folder
 
         data, work, selection = in_use.dataset.data, self._work(workspace_id), in_use.fitted.selection
@@ -51,20 +51,20 @@ class Keeper:
                 folder.mkdir(0o700, exist_ok=True)  # shut before anything is in it
             if not (data_folder / "dataset.json").exists():
                 write_folder(data, data_folder)
-            about = {"label": in_use.dataset.label, "data": data_folder.name, "notes": data.notes, "model": False}
+            about = {"id": workspace_id, "label": in_use.dataset.label, "data": data_folder.name, "notes": data.notes}
             # In this order, a kill at any point leaves no model beside data that it was not fitted to.
             write_bytes(work / _ABOUT, json.dumps(about).encode())
             if in_use.model:
-                in_use.model.save(work / _MODEL)
-                write_bytes(
-                    work / _ABOUT,
-                    json.dumps(about | {"model": True, "fitted_on": selection and asdict(selection)}).encode(),
-                )
+                in_use.model.save((work if is_own else data_folder) / _MODEL)
+                fitted = {"model": "own" if is_own else "first", "fitted_on": selection and asdict(selection)}
+                write_bytes(work / _ABOUT, json.dumps(about | fitted).encode())
             else:
                 (work / _MODEL).unlink(missing_ok=True)
             for path in (*data_folder.iterdir(), *work.iterdir()):
                 path.chmod(0o600)
-            self._drop_unused_data()
+            records = b"".join(self._records())
+            for unused in (folder for folder in self._folders(_DATA) if folder.name.encode() not in records):
+                shutil.rmtree(unused)
 
     def restore(self, workspace_id: str) -> Dataset:
         from stp_core.selection import Selection
@@ -75,38 +75,39 @@ class Keeper:
             label, notes, name = str(about["label"]), tuple(map(str, about["notes"])), re.match(_DATA, about["data"])
             given = (about.get("fitted_on") or {}).items()
             conditions: Any = {key: tuple(value) if isinstance(value, list) else value for key, value in given}
-            fitted_on = Selection(**conditions)
-            data_folder, model = self.folder / name[0], about["model"]  # type: ignore[index]
+            fitted_on, data_folder = Selection(**conditions), self.folder / name[0]  # type: ignore[index]
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{work / _ABOUT} is damaged. Open {_MODEL} beside it on the Data page.") from error
-        model = stp.load(work / _MODEL) if model else None
-        data = model.data if model and not fitted_on else replace(stp.read_checkins(data_folder), notes=notes, files=())
-        return Dataset(data, label, saved_model=model, fitted_on=fitted_on or None)
+        model = None
+        try:
+            model = stp.load((work if about["model"] == "own" else data_folder) / _MODEL) if "model" in about else None
+        except InputError as error:
+            notes += (f"The kept model could not be opened, so another is fitted. {error}",)
+        if model and not fitted_on:
+            return Dataset(model.data, label, saved_model=model)
+        data = replace(stp.read_checkins(data_folder), notes=notes, files=())
+        return Dataset(data, label, saved_model=model, fitted_on=fitted_on if model else None)
 
     def megabytes(self) -> float:
         with self._lock:
-            return sum(path.stat().st_size for folder in self._ours() for path in folder.iterdir()) / 1e6
+            return sum(path.stat().st_size for folder in self._folders(_DATA, _WORK) for path in folder.iterdir()) / 1e6
 
     def delete(self) -> None:
         """All that was kept, by any browser. Whatever else is in the folder stays."""
         with self._lock:
-            for folder in self._ours():
+            for folder in self._folders(_DATA, _WORK):
                 shutil.rmtree(folder)
 
     def _work(self, workspace_id: str) -> Path:
-        return self.folder / f"work-{workspace_id}"
+        """The id opens the workspace, so it is not shown to someone who can only list DIR."""
+        return self.folder / f"work-{hashlib.sha256(workspace_id.encode(errors='replace')).hexdigest()[:16]}"
 
-    def _data_folders(self) -> list[Path]:
-        return [path for path in self.folder.glob("data-*") if re.fullmatch(_DATA, path.name) and path.is_dir()]
+    def _folders(self, *kinds: str) -> list[Path]:
+        return [path for path in self.folder.glob("*-*") if re.fullmatch("|".join(kinds), path.name) and path.is_dir()]
 
-    def _ours(self) -> list[Path]:
-        return [*self._data_folders(), *map(self._work, self.ids())]
-
-    def _drop_unused_data(self) -> None:
-        records = b"".join((self._work(each) / _ABOUT).read_bytes() for each in self.ids())
-        for folder in self._data_folders():
-            if folder.name.encode() not in records:
-                shutil.rmtree(folder)
+    def _records(self) -> list[bytes]:
+        paths = (path for folder in self._folders(_WORK) if (path := folder / _ABOUT).is_file())
+        return [path.read_bytes() for path in sorted(paths, key=lambda path: -path.stat().st_mtime)]
 
 
 def _fingerprint(data: "stp.Checkins") -> str:

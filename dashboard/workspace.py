@@ -132,7 +132,7 @@ class Workspace:
         """The demo city with its first fit can be had again for nothing."""
         keeper, in_use = LAUNCH.keeper, self.in_use
         if keeper and in_use and (self.has_own_data or LAUNCH.dataset):
-            self.keeping = Job(lambda _: keeper.keep(self.id, in_use, lambda: self.in_use is in_use))
+            self.keeping = Job(lambda _: keeper.keep(self.id, in_use, self.has_own_data, lambda: self.in_use is in_use))
 
     def _retire_results(self) -> None:
         if self.in_use:
@@ -187,7 +187,8 @@ class Workspaces:
         space = self._add()
         theirs, space.basemap, space.has_own_data = original.in_use, original.basemap, original.has_own_data
         space.in_use = InUse.of(theirs.dataset, theirs.model, theirs.fitted.selection)
-        space._keep()
+        if LAUNCH.keeper and LAUNCH.keeper.has(original.id):
+            space._keep()
         return space
 
     def _add(self, kept_id: str = "") -> Workspace:

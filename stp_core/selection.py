@@ -169,12 +169,17 @@ def observed_in(data: Any, kept: np.ndarray) -> dict[str, Any]:
     return {"start_hours": float(start), "end_hours": float(end), "outages": joined_spans([*data.outages, *left_out])}
 
 
+def hours_observed(data: Any, with_outages: bool = False) -> np.ndarray:
+    """How often each of the week's hours was observed."""
+    hours = np.arange(max(data.start_hours, data.end_hours - 1e5) // 1, data.end_hours) + 0.5
+    return np.bincount(
+        week_hours(data.calendar, hours[with_outages | ~in_outage(data.outages, hours)]), None, WEEK_HOURS
+    )
+
+
 def observed_week(data: Any) -> np.ndarray:
     """True for each of the week's hours, unless it comes round twice or more and is always left out, as by `filter`."""
-    hours = np.arange(max(data.start_hours, data.end_hours - 1e5) // 1, data.end_hours) + 0.5
-    hour_of_week = week_hours(data.calendar, hours)
-    seen, all_told = (np.bincount(hour_of_week, each, WEEK_HOURS) for each in (~in_outage(data.outages, hours), None))
-    return (seen > 0) | (all_told < 2)
+    return (hours_observed(data) > 0) | (hours_observed(data, with_outages=True) < 2)
 
 
 def week_hours(calendar: Calendar, hours: np.ndarray) -> np.ndarray:

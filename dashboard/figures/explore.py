@@ -67,7 +67,7 @@ def week(by_hour: pd.DataFrame, is_chosen: np.ndarray, dated: bool, height: int)
 
 
 def categories(counts: pd.Series, chosen: Sequence[str] | None, height: int) -> go.Figure:
-    labels = [for_plotly(category_name(name) or "No category", 22) for name in counts.index]
+    labels = [for_plotly(category_name(name), 22) for name in counts.index]
     colours = [BLUE if chosen is None or name in chosen else FAINT for name in counts.index]
     bars = ranked_bars(labels, counts, counts.map("{:,}".format), colours)
     axis = {"title": "Check-ins", "range": [0, 1.25 * counts.max() or 1], "title_standoff": 4}

@@ -56,7 +56,7 @@ def places(popular: pd.DataFrame, me: pd.Series, venues: pd.DataFrame, height: i
     circle = np.column_stack(
         [east + degrees * np.cos(turn) / np.cos(np.radians(north)), (north + degrees * np.sin(turn)).clip(-85, 85)]
     )
-    home = popular[popular["venue"] == me["home_venue"]].assign(tip="Home: their most visited at night")
+    home = popular[popular["venue"] == me["home_venue"]].assign(tip="Their most visited, at night if ever")
     extras = [maps.path("range", circle.tolist(), MUTED, 0.5), maps.dots("home", home, HOME, 13, ring=True)]
     picture = activity_map(popular, venues, height, frame)
     return maps.Map([picture.layers[0], *extras, *picture.layers[1:]], frame)

@@ -11,7 +11,7 @@ from dashboard.figures import areas, maps
 from dashboard.figures.overview import activity_frame, activity_map, landmarks
 from dashboard.panels import selecting
 from dashboard.words.exploring import distance
-from stp_core.analysis.activity import TRIP_HOURS, hexagon_degrees
+from stp_core.analysis.activity import TRIP_HOURS, count_trips, hexagon_degrees
 
 _WIDTH, _HEIGHT, _MOST_CELLS, _MOST_WEEKS = 520, 365, 900, 104
 _DRAW = "Draw an area"
@@ -59,7 +59,9 @@ def _show_hexagons(_: pd.DataFrame, frame: maps.Frame) -> str:
 
 def _show_flows(_: pd.DataFrame, frame: maps.Frame) -> str:
     km = areas.cell_km(frame, 2.2)
-    flows = state.remember("flows", lambda: stp.flows(state.need_data(), km), of="data")
+    flows = state.remember(
+        "flows", lambda: count_trips(state.part().whole, analyses.trips(), km, analyses.selected_rows()), of="data"
+    )
     _deck("flows", lambda: areas.flow_layer(flows, frame), frame)
     if flows.empty:
         return f"Nobody went from one area to another within {TRIP_HOURS} hours."
@@ -89,7 +91,7 @@ def _draw_area(popular: pd.DataFrame, frame: maps.Frame) -> str:
     def choose(_: Any, box: dict[str, Any] | None) -> None:
         if box:
             selecting.choose_area(*areas.box_of(frame, box))
-            state.choose("explore map", "Venues")
+            state.choose("map", "Venues")
 
     near = maps.placed(popular).head(600)
     picture = areas.ground(frame, popular, areas.dots(frame, near, near["checkins"], near["checkins"].max(), pixels=18))
@@ -108,6 +110,6 @@ def show_map(popular: pd.DataFrame) -> None:
     }
     with st.container(key="small-switch"):
         look = st.segmented_control(
-            "Map", list(looks), key=state.kept("explore map", "Venues"), required=True, label_visibility="collapsed"
+            "Map", list(looks), key=address.held("map", "Venues", looks), required=True, label_visibility="collapsed"
         )
     ui.note(looks[str(look)](popular, frame_of(popular, _WIDTH, _HEIGHT)))  # type: ignore[operator]

@@ -69,8 +69,11 @@ def _choose_sides() -> dict[str, Selection] | None:
     whole, now = state.in_use().dataset.data, selecting.current()
     kinds = [_WEEKENDS, _PERIODS, _PINNED] if whole.calendar.dated else [_PERIODS, _PINNED]
     kind = st.segmented_control(
-        "Compare", kinds, key=state.kept("compared", kinds[0]), required=True, label_visibility="collapsed"
+        "Compare", kinds, key=address.held("compare", kinds[0], kinds), required=True, label_visibility="collapsed"
     )
+    if kind != _PINNED:
+        shared = now.without("weekdays") if kind == _WEEKENDS else now.without("start", "end")
+        selecting.say(f"Both sides are of {described(shared, whole.calendar)}." if now else "")
     if kind == _WEEKENDS:
         return {"Weekdays": replace(now, weekdays=(0, 1, 2, 3, 4)), "Weekends": replace(now, weekdays=(5, 6))}
     if kind == _PERIODS:
@@ -81,7 +84,7 @@ def _choose_sides() -> dict[str, Selection] | None:
             st.selectbox(
                 label,
                 list(periods),
-                key=state.kept(label, default),
+                key=address.held(label.split()[0].lower(), default, periods),
                 label_visibility="collapsed",
                 width=screen.for_text(200),
             )
@@ -135,11 +138,7 @@ def show_comparison() -> None:
         if len(whole.categories) > 1:
             shares = pd.DataFrame({name: side.by_category / side.checkins for name, side in sides.items()}).fillna(0)
             shares = shares.loc[shares.max(axis=1).nlargest(_LISTED).index]
-            ui.chart(
-                figures.shares_side_by_side(
-                    shares, [category_name(name) or "No category" for name in shares.index], _HEIGHT + 20
-                )
-            )
+            ui.chart(figures.shares_side_by_side(shares, [category_name(name) for name in shares.index], _HEIGHT + 20))
     st.subheader("The busiest venues")
     for column, side, colour in zip(st.columns(2), sides.values(), figures.SIDES, strict=True):
         with column:

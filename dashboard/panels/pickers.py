@@ -91,7 +91,14 @@ def _pick(
     key = state.kept(name, default)
     if (wanted := st.session_state[key]) is not None and wanted not in choices.searched.index:
         ui.note("“{}” has no check-ins in what this page shows.", shortened(wanted))
-        state.choose(name, default)
+        state.choose(stand_in := f"{name} meanwhile", default)  # the choice itself stays, for when it is back
+
+        def choose_after_all() -> None:
+            state.choose(name, st.session_state[state.kept(stand_in, default)])
+            if on_change:
+                on_change()
+
+        return _pick(stand_in, label, default, choices, choose_after_all, placeholder, bare)
     chosen, listed = st.session_state[key], state.remember(("listed", name, id(choices)), most_active, of="data")
     if chosen is not None and chosen not in listed:
         shown = choices.described(np.array([choices.searched.index.get_loc(chosen)]))[chosen]

@@ -85,9 +85,10 @@ def show_profile(table: pd.DataFrame) -> None:
     data, headline = state.need_data(), st.container()
     picker, measures = st.columns([1, 4])
     with picker, st.container(gap="xsmall"):
-        user = pick_user("person", state.remember("interesting user", lambda: interesting_user(data), of="data"))
+        first_user = state.remember("interesting user", lambda: interesting_user(data), of="data")
+        address.held("person", first_user, state.in_use().dataset.data.users)
+        user = pick_user("person", first_user)
         state.link("map", "Where next?", person=user, view="What next?")
-    address.note("person", user)
     me = table[table["user"] == user].iloc[0]
     own = subset(data, np.flatnonzero(data.user == data.users.get_loc(user)))
     own = replace(
@@ -99,6 +100,7 @@ def show_profile(table: pd.DataFrame) -> None:
     with measures:
         _show_measures(me, exploring.regulars(table))
     home, has_map = venue_names(data.venues.loc[[me["home_venue"]]])[0], len(placed(popular)) > 0
+    base = "Home" if ((own.local_hour + 2) % 24 < 9).any() else "Most visited"
     left, right = st.columns(2)
     with right, st.container(gap="xsmall"):
         ui.note("Their week")
@@ -115,7 +117,7 @@ def show_profile(table: pd.DataFrame) -> None:
                 ("places of", user), lambda: figures.places(popular, me, data.venues, _HEIGHT - 25), of="data"
             )
             ui.deck(picture, state.workspace().basemap, "places", address.on_dot)
-            ui.colour_key({"Sized by visits": BLUE}, {f"Home: {home}": figures.HOME, "Range": MUTED})
+            ui.colour_key({"Sized by visits": BLUE}, {f"{base}: {home}": figures.HOME, "Range": MUTED})
     with lower_left if has_map else left:
         if has_map:
             st.subheader("Their most visited")
@@ -124,4 +126,5 @@ def show_profile(table: pd.DataFrame) -> None:
         _show_ties(user)
     with lower_right:
         _show_model(user)
-    ui.note("Home is the venue that they visit most from 22:00 to 07:00, which need not be where they live.")
+    if has_map and base == "Home":
+        ui.note("Home is their most visited venue here from 22:00 to 07:00, which need not be where they live.")

@@ -30,6 +30,7 @@ def change(**conditions: Any) -> None:
 
 
 def select(selection: Selection) -> None:
+    st.session_state.pop("half-chosen dates", None)
     if in_use := state.workspace().in_use:  # which a fit may have replaced since the page was drawn
         in_use.select(selection)
 
@@ -41,7 +42,8 @@ def choose_days(first: int, last: int) -> None:
 
 def choose_area(south: float, west: float, north: float, east: float) -> None:
     south, north = np.clip(sorted((south, north)), -90, 90)
-    change(box=tuple(np.round([south, max(west, -180), north, min(east, 180)], 5).tolist()))
+    west, east = np.clip(sorted((west, east)), -180, 180)
+    change(box=tuple(np.round([south, west, north, east], 5).tolist()))
 
 
 def follow(scope: Scope) -> None:
@@ -58,14 +60,17 @@ def follow(scope: Scope) -> None:
         "both": [f"The past is that of {selected}. The forecast is the model's, which was fitted to {fitted}."],
         "file": ["This page does not follow the selection."] if in_use.selected.selection else [],
     }[scope]
-    if words and (in_use.selected.selection or in_use.fitted.selection):
-        st.session_state["scope line"].html(f'<p class="stp-scope">{as_html("{}", words[0])}</p>')
-    else:
-        st.session_state["scope line"].empty()
+    say(words[0] if words and (in_use.selected.selection or in_use.fitted.selection) else "")
     if not len(part.data):
         ui.answer("No check-in is in the selection: {}.", selected)
         st.button("Clear the selection", type="primary", on_click=select, args=(Selection(),))
         st.stop()
+
+
+def say(scope: str) -> None:
+    """The line under a page's heading."""
+    line = st.session_state["scope line"]
+    line.html(f'<p class="stp-scope">{as_html("{}", scope)}</p>') if scope else line.empty()
 
 
 def _fit_selection() -> None:
@@ -81,12 +86,14 @@ def show_selection() -> None:
     part, words = in_use.selected, described(in_use.selected.selection, in_use.dataset.data.calendar)
     count = f"<small>{counted(len(part.data), 'check-in')}</small>" if part.selection else ""
     with st.container(key="selection", gap="xsmall"):
-        name = as_html("{}", shortened(words[0].upper() + words[1:], 70), bold=True)
+        name = as_html("{}", shortened(words[:1].upper() + words[1:], 70), bold=True)
         st.html(f'<dl class="stp-selection"><dt>Selection</dt><dd>{name}{count}</dd></dl>')
         with st.container(horizontal=True, gap="xsmall"):
             if (controls := st.popover("Select", key="selecting", on_change="rerun")).open:
                 with controls, st.container(width=430, gap="small"):
                     _show_controls()
+            else:
+                st.session_state.pop("half-chosen dates", None)
             if part.selection:
                 st.button("Clear", on_click=select, args=(Selection(),))
         if part is not in_use.fitted and len(part.data):
@@ -110,9 +117,7 @@ def _show_controls() -> None:
         bound = _bound(
             "categories", list(now.categories or ()), lambda chosen: change(categories=tuple(chosen) or None)
         )
-        st.multiselect(
-            "Categories", names, None, lambda name: category_name(name) or "No category", placeholder="All", **bound
-        )
+        st.multiselect("Categories", names, None, category_name, placeholder="All", **bound)
     active = state.remember(
         "most active", lambda: list(data.users[np.argsort(-data.user_counts, kind="stable")[:MOST_LISTED]]), of="file"
     )

@@ -27,7 +27,7 @@ by_size = state.remember(
 
 
 def named(category: int) -> str:
-    return "All" if category == EVERY_CATEGORY else category_name(data.categories[category]) or "No category"
+    return "All" if category == EVERY_CATEGORY else category_name(data.categories[category])
 
 
 def chosen_gaps(gaps: pd.DataFrame, category: int) -> np.ndarray:

@@ -30,6 +30,10 @@ def visits_of(user: str) -> pd.DataFrame:
 
 def choose_moment(own: pd.DataFrame) -> float:
     """The asked time is kept in exact hours, since the box shows only minutes and check-ins can be seconds apart."""
+    if address.asks_for("at") or address.asks_for("person"):
+        asked = pd.to_numeric(st.query_params.get("at", ""), errors="coerce")
+        is_near = data.start_hours - 24 <= asked <= data.end_hours + 24 * 366
+        state.choose("map hours", float(st.query_params["at"]) if is_near else None, of="model")
     chosen = st.session_state[state.kept("map hours", None, of="model")]
     address.note("at", None if chosen is None else repr(chosen))
     if chosen is None:
@@ -218,16 +222,17 @@ def show_day(user: str, hours: float) -> None:
 def show_person() -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         first_user = state.remember("interesting user", lambda: people.interesting_user(data), of="data")
+        address.held("person", first_user, state.in_use().dataset.data.users)
         with st.container(width=screen.for_text(190)):
             user = pick_user("person", first_user, on_change=lambda: state.choose("map hours", None, of="model"))
-        address.note("person", user)
         hours = choose_moment(visits_of(user))
         category, new_only = choose_filters() if view == AT_A_TIME else (None, False)
-        state.link("people", "Profile", person=user, view="Profile")
     if view == NEXT:
         show_next(model, visits_of(user), user, hours, headline)
     elif model.predicts_venues:
         show_where(user, hours, category, new_only)
+    with beside_headline:
+        state.link("people", "Profile", person=user, view="Profile")
     if model.predicts_times:
         show_when(user, hours, category)
     if model.predicts_venues:
@@ -237,5 +242,5 @@ def show_person() -> None:
 
 
 view = address.view("View", (NEXT, AT_A_TIME)) if model.predicts_venues else AT_A_TIME
-headline = st.container()
+headline, beside_headline = st.columns([10, 1], vertical_alignment="center")
 show_person()

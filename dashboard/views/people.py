@@ -41,7 +41,7 @@ def show_table(table: pd.DataFrame) -> None:
         "Range (km)": shown["radius_km"].round(1),
         "Typical jump (km)": shown["jump_km"].round(1),
         "Kind": shown["kind"],
-        "Home": venue_names(data.venues.loc[shown["home_venue"]]),
+        "Home, or most visited": venue_names(data.venues.loc[shown["home_venue"]]),
     }
     rows = pd.DataFrame(columns)
     ui.table(

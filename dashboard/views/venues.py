@@ -22,10 +22,11 @@ from stp_core.simulation.forecast import MOST_HISTORY
 RUNS, LISTED, CHECKED_VENUES, HEIGHT = 50, 6, 50, 225
 
 data, model, popular = state.need_data(), state.in_use().model, analyses.popular().head(10)
+whole = state.in_use().dataset.data
 
 
 def show_visitors(regulars: pd.DataFrame) -> None:
-    moves = state.remember("trips", lambda: activity.trips(data), of="data")
+    around = activity.before_and_after(whole, venue, analyses.trips(), analyses.selected_rows())
     first, *others = st.columns(3)
     with first, st.container(gap="xsmall"):
         ui.note("Its most regular visitors")
@@ -36,7 +37,7 @@ def show_visitors(regulars: pd.DataFrame) -> None:
             address.to_people(top["user"]),
         )
     titles = ("Where they come from", "Where they go next")
-    for column, title, places in zip(others, titles, activity.before_and_after(data, venue, moves), strict=True):
+    for column, title, places in zip(others, titles, around, strict=True):
         with column, st.container(gap="xsmall"):
             ui.note(title if len(places) else f"{title}: no trip of under {activity.TRIP_HOURS} hours is in the data.")
             if len(top := places.head(LISTED)):
@@ -117,14 +118,14 @@ def show_check(model: stp.Model) -> None:
 
 headline = st.container(gap="xsmall")
 picker, beside_picker = st.columns([2, 3], vertical_alignment="bottom")
+address.held("venue", popular["venue"].iloc[0], whole.venues.index)
 with picker:
     venue = pickers.pick_venue("venue", popular["venue"].iloc[0], of="file")
-address.note("venue", venue)
-name, is_here = venue_names(state.in_use().dataset.data.venues.loc[[venue]])[0], venue in data.venues.index
+name, is_here = venue_names(whole.venues.loc[[venue]])[0], venue in data.venues.index
 rows = np.flatnonzero(data.venue == (data.venues.index.get_loc(venue) if is_here else -1))
 by_hour, regulars = hour_by_weekday(data, rows), activity.regulars(data, venue) if len(rows) else pd.DataFrame()
 with headline:
-    ui.answer(*exploring.venue(name, by_hour, len(regulars), data.calendar.dated))
+    ui.answer(*exploring.venue(name, by_hour, len(regulars), data))
 left, right = st.columns(2, gap="medium")
 with left, st.container(gap="xsmall"):
     ui.note("Its typical week: all visits, by day and hour")

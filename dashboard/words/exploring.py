@@ -9,25 +9,29 @@ from dashboard.words.text import counted, percent, person, venue_names
 from stp_core.analysis.activity import rates_differ
 from stp_core.calendar import WEEKDAYS
 from stp_core.checkins import Checkins
+from stp_core.selection import hours_observed
 
 FEWEST_TO_JUDGE = 5
 
 
-def peak(by_hour: pd.DataFrame, dated: bool) -> str | None:
-    """The busiest hour of the week, if it stands out from that hour on other days; or else of the day."""
-    counts = by_hour.to_numpy()
-    counts_by_hour, n_days = counts.sum(axis=0), max(counts.any(axis=1).sum(), 1)
-    day, hour = divmod(int(counts.argmax()), 24)
-    if dated and n_days > 1 and pdtrc(counts[day, hour] - 1, counts_by_hour[hour] / n_days) < 0.01:
+def peak(by_hour: pd.DataFrame, data: Checkins) -> str | None:
+    """The busiest hour of the week, if it stands out from that hour on other days; or else of the day.
+
+    It is the greatest of many, so the test is held to 1% for all of them together.
+    """
+    counts, dated, times_seen = by_hour.to_numpy(), data.calendar.dated, hours_observed(data).reshape(7, 24) + 1e-9
+    (day, hour), of_day, seen_of_day = divmod(int(counts.argmax()), 24), counts.sum(axis=0), times_seen.sum(axis=0)
+    usual = of_day[hour] * times_seen[day, hour] / seen_of_day[hour]
+    if dated and pdtrc(counts[day, hour] - 1, usual) < 0.01 / counts.size:
         return f"on {WEEKDAYS[day]}s from {hour:02}:00 to {hour + 1:02}:00"
-    hour, busy = int(counts_by_hour.argmax()), counts_by_hour[counts_by_hour > 0]
-    if len(busy) and pdtrc(busy.max() - 1, busy.mean() if len(busy) > 1 else busy.sum() / 24) < 0.01:
+    hour = int(of_day.argmax())
+    if pdtrc(of_day[hour] - 1, of_day.sum() * seen_of_day[hour] / seen_of_day.sum()) < 0.01 / 24:
         return f"from {hour:02}:00 to {hour + 1:02}:00" if dated else f"in hour {hour} of the day"
     return None
 
 
 def selection(data: Checkins, popular: pd.DataFrame, by_hour: pd.DataFrame) -> Sentence:
-    top, when = popular.iloc[0], peak(by_hour, data.calendar.dated)
+    top, when = popular.iloc[0], peak(by_hour, data)
     n_tied = int((popular["checkins"] == top["checkins"]).sum()) - 1
     tied = f", as are {n_tied:,} others" if n_tied > 1 else ", as is one other" if n_tied else ""
     opening = "{} by " + counted(len(data.users), "person", "people") + (", most often {}." if when else ".")
@@ -45,6 +49,8 @@ def comparison(names: list[str], by_day: list[pd.Series]) -> Sentence:
     """From each side's `daily_counts`."""
     first, second = (days.mean() for days in by_day)
     rates = "{}: {} check-ins a day. {}: {}", names[0], _rate(first), names[1], _rate(second)
+    if min(map(len, by_day)) < 3:
+        return (rates[0] + ". That is too few days to call a difference.", *rates[1:])
     if not rates_differ(*by_day):
         return (rates[0] + ". Days vary too much to call that a difference.", *rates[1:])
     change = (
@@ -55,10 +61,10 @@ def comparison(names: list[str], by_day: list[pd.Series]) -> Sentence:
     return (rates[0] + ", which is {}.", *rates[1:], change)
 
 
-def venue(name: str, by_hour: pd.DataFrame, n_visitors: int, dated: bool) -> Sentence:
+def venue(name: str, by_hour: pd.DataFrame, n_visitors: int, data: Checkins) -> Sentence:
     if not (n := int(by_hour.to_numpy().sum())):
         return "{} has no visits in the selection.", name
-    when, visits = peak(by_hour, dated), f"{counted(n, 'visit')} by {counted(n_visitors, 'person', 'people')}"
+    when, visits = peak(by_hour, data), f"{counted(n, 'visit')} by {counted(n_visitors, 'person', 'people')}"
     return (
         ("{} had " + visits + ", most often {}.", name, when)
         if when

@@ -88,4 +88,4 @@ def venue_names(venues: "pd.DataFrame") -> list[str]:
 
 
 def category_name(category: str) -> str:
-    return shortened(f"Category {category}" if _BARE_ID.fullmatch(category) else category)
+    return shortened(f"Category {category}" if _BARE_ID.fullmatch(category) else category or "No category")

@@ -102,15 +102,17 @@ def _northing(latitude: np.ndarray) -> np.ndarray:
 
 
 def trips(data: Checkins) -> tuple[np.ndarray, np.ndarray]:
-    """The venues from and to which someone went on directly."""
+    """The rows from and to which someone went on directly."""
     order = group_by(data.user, len(data.users))[1]
     venue = data.venue[order]
     is_trip = (np.diff(data.user[order]) == 0) & (np.diff(data.hours[order]) <= TRIP_HOURS) & (venue[1:] != venue[:-1])
-    return venue[:-1][is_trip], venue[1:][is_trip]
+    return order[:-1][is_trip], order[1:][is_trip]
 
 
 def flows(data: Data, km: float | None = None) -> pd.DataFrame:
     """Count trips: two successive check-ins by one person, at different places and within 12 hours.
+
+    In filtered data, check-ins count as successive even if one that was left out came between them.
 
     Parameters
     ----------
@@ -130,7 +132,15 @@ def flows(data: Data, km: float | None = None) -> pd.DataFrame:
     ['from_venue', 'to_venue', 'trips']
     """
     data = as_checkins(data)
-    (source, target), places = trips(data), data.venues.index.to_frame(index=False)
+    return count_trips(data, trips(data), km)
+
+
+def count_trips(
+    data: Checkins, moves: tuple[np.ndarray, np.ndarray], km: float | None, among: np.ndarray | None = None
+) -> pd.DataFrame:
+    """As `flows`, of the `trips` that have both ends `among` some rows."""
+    chosen = slice(None) if among is None else among[moves[0]] & among[moves[1]]
+    (source, target), places = (data.venue[rows[chosen]] for rows in moves), data.venues.index.to_frame(index=False)
     if km is not None:
         area, places = hexagons(data.venues, km)
         source, target = area[source], area[target]
@@ -171,8 +181,10 @@ def regulars(data: Checkins, venue: str) -> pd.DataFrame:
     return by_user.set_axis(data.users[by_user.index]).reset_index()
 
 
-def before_and_after(data: Checkins, venue: str, moves: tuple[np.ndarray, np.ndarray]) -> list[pd.DataFrame]:
-    """From the data's `trips`: the venues that its visitors came from, and those they went on to, with ``trips``."""
-    here = data.venues.index.get_loc(venue)
-    counts = (pd.Series(other[own == here]).value_counts().head(50) for other, own in (moves, moves[::-1]))
+def before_and_after(
+    data: Checkins, venue: str, moves: tuple[np.ndarray, np.ndarray], among: np.ndarray
+) -> list[pd.DataFrame]:
+    """For a venue's visits `among` some rows: where people came from, and where they went on to, with ``trips``."""
+    is_here = among & (data.venue == data.venues.index.get_loc(venue))
+    counts = (pd.Series(data.venue[other[is_here[own]]]).value_counts().head(50) for other, own in (moves, moves[::-1]))
     return [data.venues.iloc[each.index].reset_index().assign(trips=each.to_numpy()) for each in counts]

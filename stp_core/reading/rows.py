@@ -17,9 +17,9 @@ from stp_core.reading.columns.roles import Roles
 from stp_core.reading.health import checks, clock
 from stp_core.reading.places.coordinates import read_coordinates, venues_from_points
 from stp_core.reading.places.visits import advise_grouping, group_visits
-from stp_core.reading.times.clocks import MICROSECONDS_PER_DAY, Times
+from stp_core.reading.times.clocks import MICROSECONDS_PER_DAY, Times, written_in
 from stp_core.reading.times.parsing import read_times
-from stp_core.reading.times.zones import Placed, mend_signs, place_times, read_zone_column, written_in, zones_at
+from stp_core.reading.times.zones import Placed, mend_signs, place_times, read_zone_column, zones_at
 
 _ONLY_USER = "me"
 _PLACEHOLDER = r"NULL|null|NaN|nan|None|NA|N/A|n/a|#N/A|\\N|0{32}"

@@ -13,12 +13,17 @@ from playwright.sync_api import expect
 
 import stp_core as stp
 from dashboard import address
+from dashboard.in_use import InUse
+from dashboard.keeping import Keeper
 from dashboard.navigation import PAGES
+from dashboard.words import exploring
+from stp_core.analysis import activity
+from stp_core.analysis.overview import hour_by_weekday
 from stp_core.selection import Selection
 from tests.dashboard.driving import PATIENCE_MS, Server
 from tests.dashboard.invented import HOSTILE, SHAPES, town, uploaded
 from tests.dashboard.test_analysis_pages import dataset, page  # noqa: F401
-from tests.invented import invent
+from tests.invented import NEW_YORK, by_hand, invent
 
 FILES = town(2500, days=87)
 TABLE = pd.read_csv(io.BytesIO(FILES["checkins"][1]), parse_dates=["time"])
@@ -230,3 +235,68 @@ def test_an_address_gives_its_selection_back(seed):
     selection = Selection.asked(data, *(each if rng.random() < 0.6 else None for each in conditions))
     query = parse_qs(urlencode(address.as_query(selection, data), doseq=True))
     assert address.from_query(query, data) == (selection, [])
+
+
+def test_back_undoes_a_choice_and_a_bookmark_outranks_a_later_one(tab_with):
+    tab = tab_with(FILES)
+    select_weekend_evenings(tab)
+    tab.settle()
+    bookmark = tab.page.url
+    tab.page.go_back()
+    expect(tab.answer).to_contain_text("2,500 check-ins")
+    tab.settle()
+    tab.main.get_by_role("radio", name="Compare").click()
+    expect(tab.answer).to_contain_text("Weekdays")
+    tab.page.goto(bookmark)
+    expect(tab.answer).to_contain_text(f"{len(WEEKEND_EVENINGS):,} check-ins by")
+
+
+def test_a_person_outside_the_selection_is_back_when_it_is_cleared(page):  # noqa: F811
+    page.go("people").set("button_group", "View", "Profile").set("selectbox", "Person", "Person 9")
+    page.space.in_use.select(Selection(users=("Person 0", "Person 1")))
+    assert "“Person 9” has no check-ins in" in page.settle().text
+    assert "Person 9 is" in page.click("Clear").text
+
+
+def test_venues_with_no_category_can_be_selected(page):  # noqa: F811
+    page.space.load(lambda: dataset({"checkins": ("t.csv", town()["checkins"][1].replace(b"Kind 1", b""))}))
+    page.settle().space.in_use.select(Selection(categories=("",)))
+    assert "Showing the selection: No category" in page.go("explore").text
+
+
+def test_a_selection_neither_invents_trips_nor_loses_a_venues_neighbours():
+    data = by_hand(
+        [("a", 1, "gym"), ("a", 2, "bar"), ("a", 3, "pool")], {"gym": "sport", "pool": "sport", "bar": "bar"}
+    )
+    moves, among = activity.trips(data), Selection(categories=("sport",)).rows(data)
+    assert activity.count_trips(data, moves, None, among).empty
+    assert [list(each["venue"]) for each in activity.before_and_after(data, "pool", moves, among)] == [["bar"], []]
+
+
+@pytest.mark.parametrize("n", [50, 1000, 10_000])
+def test_no_peak_is_named_in_noise(n):
+    rng, start = np.random.default_rng(0), NEW_YORK.to_hours("2024-05-13")
+
+    def peak(hours):
+        data = stp.Checkins.from_table(pd.DataFrame({"user": "a", "hours": start + hours, "venue": "v"}), NEW_YORK)
+        return exploring.peak(hour_by_weekday(data), data)
+
+    assert sum(peak(rng.uniform(0, 24 * 9, n)) is not None for _ in range(100)) <= 3
+    assert peak(np.append(rng.uniform(0, 24 * 9, n), np.full(n, 24 * 4 + 19.5))) == "on Fridays from 19:00 to 20:00"
+
+
+def test_a_damaged_model_costs_no_kept_data_and_tabs_share_one_copy(tmp_path):
+    keeper, first = Keeper(tmp_path), dataset(town(200))
+    in_use = InUse.of(first, stp.fit(first.data, "poisson"), None)
+    for workspace_id in ("first-tab", "second-tab"):
+        keeper.keep(workspace_id, in_use, False, lambda: True)
+    (model_file,) = tmp_path.rglob("*.stp")
+    assert (set(keeper.ids()), list(tmp_path.glob("*tab*"))) == ({"first-tab", "second-tab"}, [])
+    assert keeper.restore("second-tab").saved_model.name == "poisson"
+    model_file.write_bytes(b"damaged")
+    restored = keeper.restore("first-tab")
+    assert (len(restored.data), restored.saved_model, "could not be opened" in restored.data.notes[-1]) == (
+        200,
+        None,
+        True,
+    )

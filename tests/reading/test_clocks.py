@@ -224,3 +224,43 @@ def test_a_heading_that_says_local_is_believed(heading, mark):
     table = city()
     text = table.assign(time=table["time"].dt.strftime(f"%Y-%m-%d %H:%M:%S{mark}")).rename(columns={"time": heading})
     assert_right(read(text.to_csv(index=False), columns={"time": heading}), table)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("date,time,utc_time", "2021-07-23,20:05,02:05"),
+        ("date,time,AM/PM", "2021-07-23,8:05,PM"),
+        ("date,hour,minute,ampm", "2021-07-23,8,5,p.m."),
+        ("date,time", "2021-07-23T00:00:00.000Z,2005"),
+        ("Time (GMT)", "2021-07-24 02:05"),
+        ("Time (EDT)", "2021-07-23 22:05"),
+        ("Time (UTC-05:00)", "2021-07-23 21:05"),
+        ("Time [Asia/Tokyo]", "2021-07-24 11:05"),
+        ("Time (local)", "2021-07-23T20:05:00Z"),
+        ("time,timestamp_ms", "2021-07-24T02:05:00Z,1627092300000"),
+        *(("time", cell) for cell in ("2021-07-23 20:05:00 -0600 MDT", "23-Jul-21 08.05.00.000000 PM")),
+        *(("time", cell) for cell in ("Jul 23 2021 08:05:00:000PM", "/Date(1627092300000)/", "2021-07-23_20-05-00")),
+        *(("time", cell) for cell in ("21. 7. 23. 오후 8:05", "23 juillet 2021 20 h 05 min 00 s")),
+    ],
+)
+def test_one_evening_in_denver(header, cells):
+    assert times_of(read(f"user,venue,lat,lon,{header}\na,v,39.7,-105,{cells}\n")) == ["2021-07-23T20:05:00-06:00"]
+
+
+def test_a_date_and_a_time_on_different_clocks_are_refused():
+    with pytest.raises(InputError, match="one is local and one in UTC"):
+        read("user,venue,utc_date,local_time\na,v,2021-07-24,20:05\n")
+
+
+@pytest.mark.parametrize("origin", ["2021-07-24T00:00:00Z", "2021-07-23T19:00-05:00", "2021-07-23 18:00"])
+def test_an_origin_may_have_a_zone(origin):
+    data = read("user,venue,time\na,v,125\n", timezone=DENVER, time_unit="minutes", time_origin=origin)
+    assert times_of(data) == ["2021-07-23T20:05:00-06:00"]
+
+
+def test_no_false_alarm_about_odd_hours_that_are_stated_or_few():
+    early, bakery, nights = city((1, 11)), city((6, 11)), city((0, 6))
+    assert not doubts(written(early, early["time"]))
+    assert not doubts(written(bakery, bakery["time"].dt.tz_convert("UTC")))
+    assert not doubts(written(nights.assign(lat=64.1, lon=-21.9), nights["time"].dt.strftime("%Y-%m-%dT%H:%M+00:00")))

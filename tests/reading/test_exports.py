@@ -270,3 +270,38 @@ def test_a_mangled_sample_gives_a_result_or_an_input_error(name, rounds=25):
         with contextlib.suppress(InputError):
             options = [{}, {"group_metres": 100, "merge_repeats": True}, {"file_timezone": "Asia/Tokyo"}][number % 3]
             json.dumps(summarize(read(content, **options)), allow_nan=False)
+
+
+def test_every_file_of_visits_is_read_whatever_its_name(tmp_path):
+    files = {
+        name: {"semanticSegments": [new_visit(day)]} for day, name in enumerate(["Timeline.json", "Timeline (1).json"])
+    }
+    data = read_checkins(write_files(tmp_path, files | {"a/2021_AOU\u0302T.json": {"timelineObjects": [old_visit(5)]}}))
+    assert len(data) == 3
+
+
+def test_a_timeline_with_only_raw_signals():
+    fix = {"position": {"LatLng": "38.7°, -9.1°", "timestamp": "2021-03-01T12:00:00.000+00:00"}}
+    assert len(read(json.dumps({"semanticSegments": [], "rawSignals": [fix, {"wifiScan": {"n": 1}}]}))) == 1
+
+
+def test_tracks_never_win_over_a_table_beside_them_and_routes_are_skipped(tmp_path):
+    (tmp_path / "walk.gpx").write_text(tracks.as_gpx(FIXES))
+    (tmp_path / "a plan.gpx").write_text('<gpx><rte><rtept lat="1" lon="2"/></rte></gpx>')
+    assert len(read_checkins(tmp_path)) == len(FIXES)
+    (tmp_path / "visits.csv").write_text(lines("user,time,venue", "a,{t},v"))
+    with pytest.raises(InputError, match="the file of check-ins itself"):
+        read_checkins(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "cell", ["c(-9.1, 38.7)", "38.7° N, 9.1° W", "{'lat': 38.7, 'lng': -9.1}", '{"lon": -9.1, "lat": 38.7}']
+)
+def test_more_spellings_of_a_point(cell):
+    assert read(with_geometry(cell)).venues[["latitude", "longitude"]].to_numpy().tolist() == [[38.7, -9.1]]
+
+
+def test_geoparquet_names_its_own_geometry():
+    table = pq.read_table(io.BytesIO(with_geometry(WKB))).rename_columns(["user", "time", "venue", "SHAPE"])
+    pq.write_table(table.replace_schema_metadata({"geo": '{"primary_column": "SHAPE"}'}), file := io.BytesIO())
+    assert read(file.getvalue()).has_coordinates

@@ -83,7 +83,7 @@ INTO_THE_DAY = [f"(start)?({unit})s?(ofday)?" for unit in ("hour|hr", "minute|mi
 IMPERSONAL = (
     "(id|no|index|row|unnamed)?\\d*|notes?|comments?|description|address|city|country|rating|price|amount|activity|type"
     "|ele(vation)?|alt(itude)?|speed|heading|bearing|course|(horizontal|vertical)?acc(uracy)?|[hvp]dop|sat(ellites)?"
-    "|batt(ery)?|provider|duration|year|month|weekday|hour|minute|second"
+    "|batt(ery)?|provider|duration|year|month|weekday|hour|minute|second|ampm"
 )
 HEADINGS = {"checkins": CHECKIN_HEADINGS, "venues": VENUE_HEADINGS, "friends": FRIEND_HEADINGS}
 _ANY_HEADING = re.compile("|".join(p for roles in HEADINGS.values() for patterns in roles.values() for p in patterns))
@@ -104,9 +104,10 @@ LOOKS = {
 def plain(heading: str) -> str:
     """A heading without case, punctuation, a unit in brackets, a RecBole type or a JSON wrapper."""
     heading = re.sub(
-        r":(token|float)(_seq)?$|^properties\.|(?<=\w)\s*[(\[](?!utc).*[)\]]$", "", heading.strip().lower()
+        r":(token|float)(_seq)?$|^properties\.|(?<=\w)\s*[(\[](?!(utc|gmt)[)\]]).*[)\]]$", "", heading.strip().lower()
     )
     heading = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", heading)))
+    heading = re.sub(r"(?<![a-z])gmt(?![a-z])", "utc", heading)
     return re.sub(r"[\W_]", "", re.sub(r"^(user|venue)\.\1_", r"\1", heading))
 
 
@@ -195,7 +196,13 @@ LAYOUTS = {
             Layout("Google's raw records", marks=f"latitudeE7 longitudeE7 {mark}", roles=_FIXES, personal=True)
             for mark in ("accuracy", "timestampMs", "deviceTag")
         ),
-        Layout("OwnTracks", marks="_type lat lon tst", roles={"time": "tst", "user": "username"}, personal=True),
+        Layout(
+            "Google's raw signals",
+            marks="position.LatLng position.timestamp",
+            roles={"time": "position.timestamp", "point": "position.LatLng"},
+            personal=True,
+        ),
+        Layout("OwnTracks", marks="_type lat lon tst", roles={"time": "tst", "user": "username topic"}, personal=True),
         Layout("GPX", roles={"name": "venue_name"}, utc=True, personal=True),
         Layout("GeoLife", utc=True, personal=True),
     ],

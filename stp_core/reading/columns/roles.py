@@ -29,7 +29,8 @@ _MAX_TITLE_ROWS = 50
 def count_headings(row: Sequence[str], named: Collection[str]) -> int:
     """How many of a row's cells name a column: by a usual heading, or the caller's. None, in a row with a time."""
     n_known = sum(is_known_heading(cell) or (cell.strip() in named and not cell.strip().isdigit()) for cell in row)
-    return 0 if n_known and any(_TIME.fullmatch(cell.strip()[:100]) for cell in row) else n_known
+    has_time = n_known and any(_TIME.fullmatch(cell.strip()[:100]) and not is_known_heading(cell) for cell in row)
+    return 0 if has_time else n_known
 
 
 def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[int, bool]:
@@ -107,6 +108,8 @@ def find_roles(table: Table, kind: str, chosen: Mapping[str, str], one_person: b
             continue
         free = [name for name in names if name not in roles.columns.values()]
         found = _best_matches(table, role, patterns, {name: spelled[name] for name in free})
+        if role == "time" and all(re.match("(start)?timestamp(ms|millis)$", spelled[name]) for name in found[1:]):
+            found = found[:1]  # a logger's copies; the clock's checks say if they disagree
         if len(found) > 1 and not all(table.cells[name].equals(table.cells[found[0]]) for name in found[1:]):
             ask(role, f"has {len(found)} columns that could be the {role}", found)
         elif found:
@@ -132,6 +135,14 @@ def _complete(table: Table, columns: dict[str, str], settled: set[str], free: li
         has_clock &= not looks_like(table, columns["date"], r".*[T ]00:00(:00)?")
         usable = counts and "time" not in settled and not has_clock and looks_like(table, counts[0], r"\d{1,5}(\.0)?")
         columns["time"] = counts[0] if usable else columns.pop("date")
+    if (
+        "date" in columns
+        and "time" not in settled
+        and ("utc" in plain(columns["date"])) != ("utc" in plain(columns["time"]))
+    ):
+        alike = (name for name in free if ("utc" in plain(name)) == ("utc" in plain(columns["date"])))
+        clocks = (name for name in alike if re.fullmatch("(local|utc)?time(local|utc)?", plain(name)))
+        columns["time"] = next(clocks, columns["time"])
     if "venue" in columns and "name" not in {*columns, *settled}:
         for name in (name for name in free if plain(name) in ("name", "title")):
             pairs = pd.DataFrame({role: as_text(table.cells[role].head(5000)) for role in {name, columns["venue"]}})

@@ -23,7 +23,7 @@ def data_files(names: Iterable[str]) -> list[PurePosixPath]:
 def parts_of_export(
     paths: list[PurePosixPath], head_of: Callable[[PurePosixPath], bytes], name: str
 ) -> list[PurePosixPath]:
-    """Visits if there are any, or else the one table, or else tracks."""
+    """Visits if there are any, or else the one table, or else tracks that have no table beside them."""
 
     def called(pattern: str) -> list[PurePosixPath]:
         return [path for path in paths if re.fullmatch(pattern, path.name, re.IGNORECASE)]
@@ -32,9 +32,10 @@ def parts_of_export(
         documents = [path for path in called(r".*\.json") if not re.search("(?i)edits", path.name)]
         return [path for path in documents[:_MOST_PEEKS] if re.search(pattern, head_of(path))]
 
-    if found := called(_VISITS) or (paths if len(paths) == 1 else starting(_VISITS_START)):
+    if found := paths if len(paths) == 1 else list(dict.fromkeys([*called(_VISITS), *starting(_VISITS_START)])):
         return found
-    if found := next((each for each in map(called, _FIXES) if each), []) or starting(_FIXES_START):
+    found = next((each for each in map(called, _FIXES) if each), []) or starting(_FIXES_START)
+    if found and not any(table.parent == found[0].parent for table in called(r".*\.(csv|tsv|xlsx|parquet)(\.gz)?")):
         return found
     holds = f"{len(paths)} files, such as {', '.join(quote(path.name) for path in paths[:4])}" if paths else "no data"
     raise InputError(f"{name} has no checkins.csv, and holds {holds}. Give the file of check-ins itself.")

@@ -1,5 +1,7 @@
 """DataFrames and Parquet."""
 
+import json
+
 import pandas as pd
 import pyarrow as pa
 
@@ -22,6 +24,13 @@ def read_parquet(content: bytes, name: str) -> Table:
     """Nested fields become headings such as ``venue.id``, as in JSON."""
     with limits.damage_reported(name, "a Parquet file"):
         table = limits.read_parquet(content, name)
+        shape = json.loads((table.schema.metadata or {}).get(b"geo", "{}")).get("primary_column")
+        if "geometry" not in table.column_names:
+            table = (
+                table.rename_columns(["geometry" if each == shape else each for each in table.column_names])
+                if shape
+                else table
+            )
         while any(map(pa.types.is_struct, table.schema.types)):
             table = table.flatten()
         return from_frame(table.to_pandas(integer_object_nulls=True), name)

@@ -19,7 +19,7 @@ JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 # Numbers stay as they were written, so that no long id is rounded.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
-_RECORD_KEYS = ("features", "semanticSegments", "timelineObjects", "locations", "items")
+_RECORD_KEYS = ("features", "semanticSegments", "timelineObjects", "rawSignals", "locations", "items")
 _WHEN = re.compile("|".join(CHECKIN_HEADINGS["time"] + CHECKIN_HEADINGS["date"][:1]))
 
 
@@ -72,6 +72,8 @@ def _find_records(document: Any) -> list[Any]:
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return [document["columns"], *document["data"]]
     for key in _RECORD_KEYS:
+        if key == "semanticSegments" and document.get("rawSignals") and "'visit'" not in repr(document.get(key)):
+            continue
         if isinstance(document.get(key), list) and (key != "locations" or _has_time(*document[key][:1])):
             return document[key]
     # Whole columns, as pandas writes by default: each a list, or an object with the same row labels.
@@ -106,7 +108,7 @@ def _timed_records(wrapper: Any) -> list[Any]:
 def _unwrapped(records: list[Any]) -> list[Any]:
     """Where each record is a page of results, or a person with their visits: those, with what it says of them all."""
     some = [record for record in records[:SAMPLE_ROWS] if isinstance(record, dict)]
-    is_one = any(key in record for record in some for key in ("placeVisit", "activitySegment", "geometry"))
+    is_one = any(key in record for record in some for key in ("placeVisit", "activitySegment", "geometry", "position"))
     if is_one or any(map(_has_time, some)) or not any(map(_timed_records, some)):
         return records
     inner = []

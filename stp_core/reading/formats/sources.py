@@ -14,7 +14,7 @@ import pandas as pd
 
 from stp_core import limits
 from stp_core.errors import InputError
-from stp_core.reading.cells.table import Table
+from stp_core.reading.cells.table import Table, quote
 from stp_core.reading.formats import frames, geolife, gpx, owntracks, records
 from stp_core.reading.formats.collections import data_files, is_export, owners_of, parts_of_export
 from stp_core.reading.formats.decoding import to_utf8
@@ -44,6 +44,7 @@ class File:
     name: str
     parts: list[bytes]
     owners: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def is_matlab(self) -> bool:
@@ -123,9 +124,11 @@ def _parse(file: File, named: Collection[str]) -> Table:
     for start, problem in _UNREAD_FORMS.items():
         if re.match(start, parts[0], re.DOTALL) and not gpx.START.match(parts[0]):
             raise InputError(f"{name} is {problem}.")
-    notes: list[str] = []
+    notes = list(file.notes)
     parts = [to_utf8(part, name, notes) for part in parts]
     if read_track := next((read for start, read in _TRACKS.items() if start.match(parts[0])), None):
+        if read_track is gpx.read_gpx:  # planned routes have no times
+            parts = [part for part in parts if b"time>" in part] or parts
         table = _joined([read_track(part, name) for part in parts], file.owners)
     elif records.JSON_START.match(parts[0]):
         table = records.read_json(parts, name, named)
@@ -232,6 +235,11 @@ def _open_collection(names: list[str], read: Callable[..., bytes], name: str) ->
         return Opened(opened(main), venues, friends, manifest)
     parts = parts_of_export(paths, lambda path: read(spelled[path], _HEAD_BYTES), name)
     file, size = File(parts[0].name if len(parts) == 1 else name, [], owners_of(parts)), 0
+    if len(paths) > 1:
+        whose = "" if file.owners or parts[0].suffix == ".json" else ", as one person's"
+        file.notes.append(
+            f"Read {len(parts):,} of the {len(paths):,} files in {name}{whose}, such as {quote(parts[0])}."
+        )
     for path in parts:
         file.parts += opened(path).parts
         limits.check_size(size := size + len(file.parts[-1]), name)

@@ -46,7 +46,7 @@ def stray_dates(table: Table, rows: np.ndarray, times: np.ndarray) -> np.ndarray
         is_few = size <= len(days) / 10
         is_remote = max(spell[0] - main[-1], main[0] - spell[-1]) > _SURE_GAP_DAYS
         is_unix_zero = np.abs(spell + first).max() <= 1 and len(spells) > 1
-        is_stray[spell] = (is_few and (is_lone or is_remote)) or is_reset or is_wild or is_unix_zero
+        is_stray[spell] = (is_few and (is_lone or is_remote or is_reset)) or is_wild or is_unix_zero
         is_far[spell] = is_few
     # Where strays would be most of the data, it is only sparse.
     if per_day[is_stray].sum() >= len(days) / 2:
@@ -107,10 +107,11 @@ def doubt_hours(table: Table, times: Times, placed: Placed, options: ReadingOpti
     times, offsets = times.take(np.arange(len(placed.hours))[some]), placed.offset_hours[some]
     local = (placed.hours[some] + offsets + 1e-6) % 24
     written = times.as_written().view(np.int64) % MICROSECONDS_PER_DAY // 3_600_000_000
-    if len(local) < _FEWEST or len(np.unique(written)) < 3:
+    if placed.is_confirmed or len(local) < _FEWEST or len(np.unique(written)) < 3:
         return
     if (
-        (written == local // 1).mean() > 0.9
+        not times.has_periods
+        and (written == local // 1).mean() > 0.9
         and 1 <= written.min() <= 3
         and 10 <= written.max() <= 12
         and (written > 6).mean() > 0.2
@@ -119,7 +120,7 @@ def doubt_hours(table: Table, times: Times, placed: Placed, options: ReadingOpti
             "No hour is above 12, so these may be from a 12-hour clock that lost its a.m. and p.m. "
             "Afternoons would then be read as nights. Export them again on a 24-hour clock."
         )
-    elif not placed.is_confirmed and not options.file_timezone:
+    elif not options.file_timezone:
         _doubt_zone(table, times, local, offsets, placed.calendar.timezone)
 
 
@@ -132,7 +133,13 @@ def _doubt_zone(table: Table, times: Times, local: np.ndarray, offsets: np.ndarr
         _USUAL[((local - offsets if is_marked else local + offsets) % 24).astype(int) % 24]
         - _USUAL[local.astype(int) % 24]
     )
-    if np.median(np.abs(offsets)) >= 3 and gains.mean() > max(0.15, 3.5 * gains.std() / np.sqrt(len(gains))):
+    # Bars and bakeries keep a few odd hours. It takes a whole day out of place, or a busy night.
+    is_telling = at_night >= 0.15 or (np.bincount(local.astype(int)) > len(local) / 50).sum() >= 10
+    if (
+        is_telling
+        and np.median(np.abs(offsets)) >= 3
+        and gains.mean() > max(0.15, 3.5 * gains.std() / np.sqrt(len(gains)))
+    ):
         written_in = zone if is_marked else "UTC"
         guess = "are local times that were marked as UTC" if is_marked else "are in UTC"
         table.notes.append(

@@ -10,10 +10,10 @@ from stp_core.reading.places.geometry import read_points
 
 
 def is_grid(table: Table, columns: dict[str, str]) -> bool:
-    """x and y are the numbers of cells, or their middles."""
+    """x and y are the numbers of cells."""
     axes = [columns.get(role, "") for role in ("longitude", "latitude")]
     return list(map(plain, axes)) == ["x", "y"] and all(
-        table.sample(name).str.fullmatch(r"-?\d+(\.[05]0*)?").all() for name in axes
+        table.sample(name).str.fullmatch(r"-?\d+(\.0*)?").all() for name in axes
     )
 
 

@@ -11,7 +11,8 @@ from stp_core.reading.cells.table import Table, as_text, quote
 from stp_core.reading.cells.values import extract, middle_of, read_numbers
 from stp_core.reading.columns.layouts import plain
 
-_POINT = r"(?i)^(?:SRID=\d+;)?(?P<opening>[^\d+-]*)(?P<first>[+-]?[\d.e+-]+)°?[\s,;]+(?P<second>[+-]?[\d.e+-]+)"
+_POINT = r"(?i)^(?:SRID=\d+;)?(?P<opening>[^\d+-]*)(?P<first>[+-]?[\d.e+-]+°?(?: ?[NS])?)"
+_POINT += r"[\s,;]+(?:\W?[a-z]+\W?: ?)?(?P<second>[+-]?[\d.e+-]+°?(?: ?[EW])?)"
 _SHAPE, _HEX = r"(?i)(SRID=\d+;)?\s*(MULTI|POLYGON|LINESTRING|GEOMETRYCOLLECTION)", r"(\\x)?0[01][\dA-Fa-f]{40,}"
 _PAIR = re.compile(r"\[\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)")
 # The start of a group of shapes in WKB, in either byte order, and with or without heights.
@@ -21,7 +22,7 @@ _GROUP = re.compile(
 
 
 def read_points(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """Latitudes and longitudes. Only WKT and bracketed pairs have the longitude first, unless the heading says."""
+    """Latitudes and longitudes. Only WKT, lists and named pairs have the longitude first, unless the heading says."""
     cells = table.cells[column]
     if cells.dtype == object and any(isinstance(cell, bytes) for cell in cells.dropna().head(1)):
         return _middles([_from_wkb(cell) if isinstance(cell, bytes) else None for cell in cells])
@@ -31,7 +32,7 @@ def read_points(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
     text = pd.Series(distinct)
     parts = extract(text, _POINT)
     first, second = read_numbers(parts["first"]), read_numbers(parts["second"])
-    longitude_first = parts["opening"].str.contains(r"(?i)point|\[").to_numpy()
+    longitude_first = parts["opening"].str.contains(r"(?i)point|\[|^c\(|\b(?:lon|lng|long|longitude|x)\b").to_numpy()
     if axis := re.search(r"(lat)(?:lng|lon|long)$|(?:lng|lon)lat$", plain(column)):
         longitude_first = np.full(len(first), not axis[1])
     latitude, longitude = np.where(longitude_first, second, first), np.where(longitude_first, first, second)

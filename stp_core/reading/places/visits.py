@@ -49,7 +49,7 @@ def group_visits(
     if not len(stays.first):
         raise InputError(
             f"Nobody in {table.name} stays within {metres:g} m for {SHORTEST_STAY_MINUTES} minutes.",
-            "Give a larger --group-metres, or leave out --merge-repeats.",
+            "Give a larger --group-metres, or if it mixes several people's tracks, a column that says whose each is.",
             "group_metres",
             [min(3 * metres, 100_000)],
         )

@@ -8,7 +8,7 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from stp_core.calendar import MICROSECONDS_PER_HOUR, localize
+from stp_core.calendar import MICROSECONDS_PER_HOUR, Calendar, localize
 from stp_core.errors import InputError
 from stp_core.reading.cells.table import quote
 from stp_core.reading.cells.values import extract, read_numbers
@@ -36,12 +36,15 @@ class Times:
         The offset written with the time; NaN if none, or only Z.
     zones : Categorical or None
         The zone that is named with each time, or that a typed column carries.
+    has_periods : bool
+        They say a.m. or p.m.
     """
 
     values: np.ndarray
     in_utc: np.ndarray
     offset_hours: np.ndarray
     zones: pd.Categorical | None = None
+    has_periods: bool = False
 
     @classmethod
     def plain(cls, values: np.ndarray, in_utc: bool) -> "Times":
@@ -51,7 +54,7 @@ class Times:
 
     def take(self, rows: np.ndarray) -> "Times":
         zones = None if self.zones is None else self.zones[rows]
-        return Times(self.values[rows], self.in_utc[rows], self.offset_hours[rows], zones)
+        return Times(self.values[rows], self.in_utc[rows], self.offset_hours[rows], zones, self.has_periods)
 
     def put(self, rows: np.ndarray, other: "Times") -> None:
         self.values[rows], self.in_utc[rows], self.offset_hours[rows] = other.values, other.in_utc, other.offset_hours
@@ -118,3 +121,9 @@ def in_zone(values: np.ndarray, in_utc: np.ndarray, zone: tzinfo) -> tuple[np.nd
     offsets = (instants.tz_localize(None).asi8 - instants.asi8) / MICROSECONDS_PER_HOUR
     shifts = instants.asi8 - quarters.asi8
     return (values.view(np.int64) + shifts[keys]).view(values.dtype), offsets[keys], at_change[keys]
+
+
+def written_in(times: Times, zone: str) -> tuple[Times, np.ndarray]:
+    """The instants, if the clocks were this zone's whatever they say; and which fall in a clock change."""
+    values, _, at_change = in_zone(times.as_written(), np.zeros(len(times.values), bool), Calendar(timezone=zone).zone)
+    return Times.plain(values, in_utc=True), at_change

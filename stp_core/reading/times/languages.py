@@ -65,7 +65,7 @@ class Language:
         parts = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in words).split()
         if not all(part.isdecimal() or part in _MONTHS for part in parts):
             return None
-        if self.year_first and len(parts) == 3 and len(parts[0]) == 2 and parts[1] in _MONTHS:
+        if self.year_first and len(parts) == 3 and len(parts[0]) == 2 and len(parts[2]) <= 2 and found:
             parts[0] = f"20{parts[0]}"
         middle = next((self.periods[word] for word in found if word in self.periods), float("nan"))
         return " ".join(parts), middle

@@ -48,7 +48,8 @@ def from_numbers(table: Table, column: str, options: ReadingOptions) -> Times | 
         start = _origin_seconds(options.time_origin)
         unit = TIME_UNITS.get(options.time_unit or "") or _likely_unit(typical, start, _UNITS_SECONDS) or 1
         # Clocks that count in fractions of a second, or for years on end, are machines' and keep UTC.
-        return _from_seconds(start + numbers * unit, in_utc=unit <= 1 and typical * unit > _YEAR_SECONDS)
+        in_utc = (unit <= 1 and typical * unit > _YEAR_SECONDS) or start == 0 or _has_zone(options.time_origin)
+        return _from_seconds(start + numbers * unit, in_utc)
     if options.time_unit and not (options.time_unit == "seconds" and typical > _FIRST_LIKELY_SECONDS):
         return numbers if options.time_unit == "hours" else numbers * TIME_UNITS[options.time_unit] / 3600
     if 20_000 < low <= high < min(80_000, low + 30 * 365):
@@ -67,7 +68,7 @@ def from_numbers(table: Table, column: str, options: ReadingOptions) -> Times | 
 
 
 def counted_from(origin: object, seconds: np.ndarray) -> Times:
-    return _from_seconds(_origin_seconds(origin) + seconds, in_utc=False)
+    return _from_seconds(_origin_seconds(origin) + seconds, _has_zone(origin))
 
 
 def from_unix(numbers: np.ndarray) -> Times:
@@ -92,6 +93,10 @@ def _origin_seconds(origin: object) -> float:
         return float(when.to_datetime64().astype("datetime64[s]").item().replace(tzinfo=UTC).timestamp())
     except (ValueError, AttributeError) as error:
         raise InputError(f"Cannot read the origin {quote(origin)}. Give a date, such as 2001-01-01.") from error
+
+
+def _has_zone(origin: object) -> bool:
+    return pd.Timestamp(str(origin)).tz is not None
 
 
 def _is_likely(seconds: float) -> bool:

@@ -1,6 +1,7 @@
 """From one column or several to times. Nothing here knows where a check-in was: zones come later."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 from stp_core.errors import InputError
 from stp_core.options import TIME_UNITS, ReadingOptions
 from stp_core.reading.cells.table import Table, as_text, quote
-from stp_core.reading.cells.values import read_numbers
+from stp_core.reading.cells.values import extract, read_numbers
 from stp_core.reading.columns.layouts import CLOCK, plain
 from stp_core.reading.columns.roles import Roles, looks_like
-from stp_core.reading.times.clocks import EARLIEST, LATEST, NO_TIME, Times
+from stp_core.reading.times.clocks import EARLIEST, LATEST, NO_TIME, Times, written_in, zone_name
 from stp_core.reading.times.numbers import NUMBER, counted_from, from_numbers, from_unix
 from stp_core.reading.times.text import from_text
 
+_DOT_NET = r"\\?/Date\((?P<number>\d+).*"
+_HALF_OF_DAY = "ampm|meridiem"
 _UNIT_WORDS = {"seconds": "sec", "minutes": "min", "hours": "hour|hr|hora|heure|stunde"}
 
 
@@ -29,6 +32,8 @@ def read_times(table: Table, roles: Roles, options: ReadingOptions) -> Times | n
     elif "date" in columns:
         clocks = as_text(table.cells[columns["time"]]).str.strip()
         clocks = clocks.str.replace(r"^(\d\d?)[.h](\d\d)$", r"\1:\2", regex=True)
+        if half := _called(table, _HALF_OF_DAY):
+            clocks = (clocks + " " + as_text(table.cells[half])).where(clocks != "", "")
         when = from_text(
             table, (_dates(table, columns["date"]) + " " + clocks).where(clocks != "", ""), options.day_first
         )
@@ -54,6 +59,8 @@ def read_column(table: Table, column: str, options: ReadingOptions) -> Times | n
     elif looks_like(table, column, CLOCK):
         cause = f"{quote(column)} in {table.name} holds times of day with no date."
         raise InputError(cause, "Choose with --column date=NAME.", "date", table.cells.columns)
+    elif looks_like(table, column, _DOT_NET):
+        return from_unix(read_numbers(extract(as_text(cells), _DOT_NET)["number"]))
     else:
         when, other_kind = from_text(table, as_text(cells), options.day_first), r"1\d{9}(\d{3})?"
     # An export that spans several versions of a service may have both Unix and ISO times.
@@ -67,7 +74,17 @@ def read_column(table: Table, column: str, options: ReadingOptions) -> Times | n
 
 
 def _heed_heading(table: Table, roles: Roles, times: Times) -> None:
-    headings = [plain(roles.columns.get(role, "")) for role in ("time", "date")]
+    names = [roles.columns[role] for role in ("time", "date") if role in roles.columns]
+    bracketed = next((found[1] for name in names if (found := re.search(r"[(\[](.+)[)\]]$", name))), "")
+    headings = [*map(plain, names), bracketed.lower() if "local" in bracketed.lower() else ""]
+    if len(names) == 2 and all(any(word in heading for heading in headings) for word in ("utc", "local")):
+        cause = f"Of {quote(names[0])} and {quote(names[1])} in {table.name}, one is local and one in UTC."
+        raise InputError(cause, "Choose a date and a time on one clock with --column time=NAME.", "time")
+    with suppress(InputError):  # brackets may hold anything
+        if bracketed and not times.in_utc.any() and (zone := zone_name(bracketed)) not in ("UTC", "GMT"):
+            read = np.flatnonzero(~np.isnat(times.values))
+            times.put(read, written_in(times.take(read), zone)[0]) if len(read) else None
+            table.notes.append(f"Times were taken as written in {zone}, as their heading says.")
     # The field's benchmark files call the local time "UTCTimeOffset", or mark it +00:00.
     if any(re.search("local|^utctimeoffset$", heading) for heading in headings):
         if (
@@ -107,19 +124,25 @@ def _dates(table: Table, column: str) -> pd.Series:
         dates = pd.Series(days.strftime("%Y-%m-%d"), dates.index, "str")
     elif year and month and looks_like(table, column, r"\d\d?"):
         dates = as_text(table.cells[year]) + " " + as_text(table.cells[month]) + " " + dates
-    return dates.fillna("").str.replace(r"[T ]00:00(:00(\.0+)?)?\s*$", "", regex=True)
+    return dates.fillna("").str.replace(r"[T ]00:00(:00(\.0+)?)?(Z|\+00:00)?\s*$", "", regex=True)
 
 
 def _day_and_count(table: Table, roles: Roles, options: ReadingOptions) -> Times | np.ndarray:
     """A date, or the number of a day, beside a count of hours, minutes or slots into it."""
     date, column = roles.columns["date"], roles.columns["time"]
     unit = options.time_unit or next((u for u, words in _UNIT_WORDS.items() if re.search(words, plain(column))), None)
-    if not (unit_seconds := TIME_UNITS[unit] if unit else roles.layout.slot_seconds):
+    unit_seconds, numbers = TIME_UNITS[unit] if unit else roles.layout.slot_seconds, read_numbers(table.cells[column])
+    if not unit_seconds and table.sample(column).str.fullmatch(r"([01]\d|2[0-3])[0-5]\d").all():
+        table.notes.append(f"Read the four digits in {quote(column)} as hours and minutes.")
+        unit_seconds, numbers = 60, numbers // 100 * 60 + numbers % 100
+    if not unit_seconds:
         cause = f"{quote(column)} in {table.name} holds plain numbers beside a date."
         raise InputError(
             cause, "Write them as 13:05, or say what they count with --time-unit.", "time_unit", _UNIT_WORDS
         )
-    seconds = read_numbers(table.cells[column]) * unit_seconds
+    if unit == "hours" and (half := _called(table, _HALF_OF_DAY)):
+        numbers = numbers % 12 + 12 * as_text(table.cells[half]).str.contains("p", case=False).to_numpy()
+    seconds = numbers * unit_seconds
     for finer in ("minutes", "seconds"):
         if TIME_UNITS[finer] < unit_seconds and (name := _called(table, f"{finer}?|{finer[:3]}")) and name != column:
             seconds += np.nan_to_num(read_numbers(table.cells[name])) * TIME_UNITS[finer]

@@ -24,7 +24,7 @@ from stp_core.reading.times.clocks import (
 from stp_core.reading.times.dates import read_dates
 from stp_core.reading.times.languages import language_of, tidied
 
-_AROUND_CLOCK = r"^(?P<before>[^:]*[^:\d]|)(?P<clock>\d\d?:\d\d?(?::\d\d?(?:[.,]\d+)?)?)(?P<after>.*)$"
+_AROUND_CLOCK = r"^(?P<before>[^:]*[^:\d]|)(?P<clock>\d\d?:\d\d?(?::\d\d?(?:[.,:]\d+)?)?)(?P<after>.*)$"
 # For cells in which that finds no clock.
 _RESPELLINGS = {
     r"^(\d{8}T)(\d\d)(\d\d)(\d\d)": r"\1\2:\3:\4",
@@ -32,7 +32,9 @@ _RESPELLINGS = {
     r"(\D\d{4}):(\d\d:)": r"\1 \2",  # web servers
     r"(\d) ?[时時点시] ?(\d+) ?[分분] ?(\d+) ?[秒초]": r"\1:\2:\3",
     r"(\d) ?[时時点시] ?(\d+) ?[分분]": r"\1:\2:00",
-    r"(\d{4}.*\s\d\d?)\.(\d\d)\.(\d\d)(\D*)$": r"\1:\2:\3\4",
+    r"^(\d{4}-\d\d-\d\d)[_ T](\d\d)-(\d\d)-(\d\d)$": r"\1 \2:\3:\4",  # files' names
+    r"(\d)\sh\s(\d\d)\smin\s(\d\d)\ss": r"\1:\2:\3",
+    r"((?:\d{4}|[A-Za-z]-\d\d).*\s\d\d?)\.(\d\d)\.(\d\d(?:\.\d+)?)(\D*)$": r"\1:\2:\3\4",
     r"(\s\d\d?)(?:\.| ?h ?)(\d\d)([^\d.]\D*)?$": r"\1:\2\3",
     r"(\s\d\d?) ?([AaPp][Mm])$": r"\1:00 \2",
 }
@@ -58,7 +60,7 @@ def from_text(table: Table, text: pd.Series, day_first: bool | None) -> Times:
     days = read_dates(table, pd.Series(words, dtype="str").where(in_utc | (written == ""), ""), codes, day_first)
     seconds = _read_clocks(table, parts["clock"], np.array(middles)[codes])
     values = (days - as_duration(offsets))[codes] + np.rint(seconds * 1e6).astype("timedelta64[us]")
-    times = Times(values, in_utc[codes], offsets[codes])
+    times = Times(values, in_utc[codes], offsets[codes], has_periods=not np.isnan(middles).all())
     if any(names):
         times.zones = pd.Categorical(names)[codes]
         to_place = np.where(~times.in_utc & (values > EARLIEST) & (values < LATEST), times.zones.codes, -1)
@@ -110,7 +112,11 @@ def _without_zone(around: str) -> tuple[str, str, str | None]:
     after = re.sub(r"[(\[].*[)\]]\s*$", "", after)
     zone = next((found for found in _ZONE.finditer(after) if found[0]), None)
     if zone:
-        after = after[: zone.start()] + " " + after[zone.end() :]
+        after = (
+            after[: zone.start()]
+            + " "
+            + re.sub(r"^ [A-Z]{3,4}$" if zone[0][-1].isdigit() else "^$", "", after[zone.end() :])
+        )
     return tidied(f"{before} {after}"), zone[0].strip().upper() if zone else "", name
 
 
@@ -118,7 +124,7 @@ def _read_clocks(table: Table, clocks: pd.Series, middle_hours: np.ndarray) -> n
     """Seconds since midnight. `middle_hours` is the middle of each one's period of the day; NaN on a 24-hour clock."""
     codes, distinct = pd.factorize(clocks)
     parts = extract(pd.Series(distinct), r"^(?P<hour>\d+):(?P<minute>\d+):?(?P<second>.*)$")
-    hour, minute, second = (np.nan_to_num(read_numbers(parts[name])) for name in parts)
+    hour, minute, second = (np.nan_to_num(read_numbers(parts[name].str.replace(":", "."))) for name in parts)
     seconds = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)[codes]
     if len(told := np.flatnonzero(~np.isnan(middle_hours) & (hour[codes] <= 12))):
         early = seconds[told] % 43_200

@@ -77,12 +77,6 @@ def mend_signs(table: Table, column: str, times: Times, offsets: np.ndarray, zon
     return -offsets
 
 
-def written_in(times: Times, zone: str) -> tuple[Times, np.ndarray]:
-    """The instants, if the clocks were this zone's whatever they say; and which fall in a clock change."""
-    values, _, at_change = in_zone(times.as_written(), np.zeros(len(times.values), bool), Calendar(timezone=zone).zone)
-    return Times.plain(values, in_utc=True), at_change
-
-
 def place_times(
     table: Table, rows: np.ndarray, times: Times, zones: pd.Categorical, origin: str, given: bool, main: str | None
 ) -> Placed:
@@ -114,10 +108,9 @@ def place_times(
     for code, members in groups(zones.codes):
         zone = Calendar(timezone=main if code < 0 else names[code]).zone
         values[members], offsets[members], at_change[members] = in_zone(values[members], in_utc[members], zone)
-    remedy, is_confirmed = ("", ""), times.zones is not None
+    agrees = (offsets == stated)[known := ~np.isnan(stated) & (zones.codes >= 0)]
+    remedy, is_confirmed = ("", ""), bool(agrees.mean() > 0.8) if len(agrees) else times.zones is not None
     if has_offset.any():
-        agrees = (offsets == stated)[known := has_offset & (zones.codes >= 0)]
-        is_confirmed = bool(len(agrees) and agrees.mean() > 0.8)
         if len(agrees) and not is_confirmed and not table.trusted:
             fix = f"If they are a device's or a server's, give --timezone {main}.", "timezone", [main]
             table.note(f"The offset is not that of the zone, {origin}", rows[known][~agrees], *fix)
