@@ -154,7 +154,7 @@ def scoreboard(table: pd.DataFrame, task: str) -> pd.DataFrame:
     seconds = curves(table, task, "fit_seconds").set_index("model")["value"]
     board = pd.DataFrame({**columns, "Time to fit": seconds.map("{:.2f} s".format)})
     order = ranking(table, task, LIKELIHOOD).index.union(board.index, sort=False)
-    return board.reindex(order).fillna("–").reset_index(names="Model")
+    return board.reindex(order).astype(object).fillna("–").reset_index(names="Model")
 
 
 def calibration_answer(bins: pd.DataFrame, task: str, lead: str) -> Sentence:

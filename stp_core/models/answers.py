@@ -19,6 +19,7 @@ from stp_core.models.predictor import Predictor
 from stp_core.models.reasons import reasons_for
 from stp_core.reading.formats.sources import Source
 from stp_core.reading.queries import read_queries
+from stp_core.selection import observed_week
 
 _FRIENDS_NAMED, _MOST_STEPS = 3, 20
 _MICROSECOND_HOURS = 1e-6 / 3600
@@ -74,9 +75,11 @@ def moments_of(predictor: Predictor, queries: Queries, inclusive: bool = False) 
     return predictor.history.moments(users[rows], hours[rows], categories[rows], inclusive), rows
 
 
-def _warn_of_dates(predictor: Predictor) -> None:
+def _doubt_times(predictor: Predictor) -> None:
     if predictor.training.has_dates_alone or predictor.data.has_dates_alone:
         warn(DATES_ALONE)
+    if predictor.training.outages and not (week := observed_week(predictor.training)).all():
+        warn(f"The model saw only {week.sum()} of the week's hours, so its waits and rates are unsound beyond them.")
 
 
 def likeliest(probabilities: np.ndarray, top: int) -> np.ndarray:
@@ -182,7 +185,7 @@ def explain(
 def next_times(predictor: Predictor, queries: Queries) -> pd.DataFrame:
     moments, rows = moments_of(predictor, queries)
     answers = np.empty((len(rows), 4))
-    _warn_of_dates(predictor)
+    _doubt_times(predictor)
     for group in (moments["category"] == UNKNOWN, moments["category"] != UNKNOWN):
         if group.any():
             waits = predictor.waits(moments[group])
@@ -195,7 +198,7 @@ def next_times(predictor: Predictor, queries: Queries) -> pd.DataFrame:
 
 def rate_ahead(predictor: Predictor, user: str, after: Any, hours: Length, category: str | None) -> pd.DataFrame:
     hours = as_length("hours", hours, 1, least=0.1, most=24 * 366)
-    _warn_of_dates(predictor)
+    _doubt_times(predictor)
     moment = moments_of(predictor, one_query(user, after, category))[0]
     start = float(moment["hours"][0])
     moments = np.repeat(moment, max(int(hours * 6), 2) + 1)

@@ -21,7 +21,6 @@ from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import RECIPES
 from stp_core.progress import OnStep
 from stp_core.reading import Data, as_checkins
-from stp_core.selection import observed_week
 from stp_core.social.ties import Ties, find_ties
 
 _HISTORIES_KEPT = 2
@@ -66,10 +65,6 @@ class Fitted:
             for half, report in self.reports.items()
             if report.stop_reason != "converged"
         ]
-        if self.parameters.when and self.data.outages and not (week := observed_week(self.data)).all():
-            doubts.append(
-                f"The model saw only {week.sum()} of the week's hours, so its waits and rates are unsound beyond them."
-            )
         return [*doubts, DATES_ALONE] if self.parameters.when and self.data.has_dates_alone else doubts
 
     def history(self, history: Data | None) -> Checkins:

@@ -207,7 +207,8 @@ def test_a_model_of_some_hours_forecasts_those_at_their_own_pace(name, asked, n_
     rng = np.random.default_rng(0)
     part = by_hand([(f"u{rng.integers(20)}", time, "v") for time in rng.uniform(0, 168 * 10, 8400)]).filter(**asked)
     with pytest.warns(stp.StpWarning) as doubts:
-        week = stp.forecast(stp.fit(part, name), runs=30).venue("v")
+        week = stp.forecast(model := stp.fit(part, name), runs=30).venue("v")
+        model.predict_time("u1", 1700)
     assert sum(f"only {n_hours} of the week's hours" in str(doubt.message) for doubt in doubts) == 2
     assert (week["expected"] > 0).sum() == n_hours
     assert week["expected"].sum() == pytest.approx(5 * n_hours, rel=0.12)

@@ -40,7 +40,7 @@ def report_no_returns(table: Table, user: np.ndarray, venue: np.ndarray) -> None
     counted = next((name for name in table.cells if plain(name) in _REPEAT_COUNTS), None)
     some = slice(None) if len(user) < 50_000 else user % (len(user) // 25_000) == 0
     pairs = user[some].astype(np.int64) << 32 | venue[some]
-    is_ample = len(user) >= 200 and len(user) >= 5 * max(user.max(), venue.max() / 2.5)
+    is_ample = len(user) >= 200 and len(user) >= 5 * max(int(user.max()), int(venue.max()) / 2.5)
     if (counted or is_ample) and len(pairs) and len(np.unique(pairs)) == len(pairs):
         sign = f", and {quote(counted)} counts the rest" if counted else ""
         table.notes.append(
