@@ -40,7 +40,8 @@ def crowd(table: pd.DataFrame, height: int, named: bool = True) -> go.Figure:
     )
     across = {
         "title": "Range: radius of gyration, in km" if has_range else "Range: number of venues",
-        **log_ticks(x.min(), x.max()),
+        **log_ticks(x.min() / 2, x.max()),
+        "range": np.log10([x.min() / 1.5, 1.5 * x.max()]).tolist(),
     }
     return figure(
         dots, height=height, xaxis=across, yaxis={"title": "Regularity: check-ins that are returns", **SHARE_AXIS}

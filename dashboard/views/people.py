@@ -48,7 +48,7 @@ def show_table(table: pd.DataFrame) -> None:
         rows.dropna(axis=1, how="all") if len(rows) else rows,
         "people",
         address.to_people(shown["user"]),
-        height=screen.for_text(390),
+        height=screen.for_text(390) if len(rows) > 10 else "content",
     )
 
 
