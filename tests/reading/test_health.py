@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from stp_core import InputError
@@ -60,7 +61,7 @@ def test_one_swapped_row_does_not_swap_the_others():
     assert "1 row" in note(data, "Swapped")
 
 
-@pytest.mark.parametrize("cells", [",", "0,0", "n/a,2", "inf,2", "5411000,452000"])
+@pytest.mark.parametrize("cells", [",", "0,0", "n/a,2", "inf,2", "1°75'N,2", "5411000,452000"])
 def test_unusable_coordinates_keep_the_checkin_off_the_map(cells):
     data = read(lines(PLACED, "u,{t},paris,48.85,2.35", extra=[f"u,2021-03-01,lost,{cells}"]))
     assert (len(data), summarize(data)["venues_with_coordinates"]) == (21, 1)
@@ -70,6 +71,26 @@ def test_unusable_coordinates_keep_the_checkin_off_the_map(cells):
 @pytest.mark.parametrize("cells", ["−33.9,18.4", "33.9°S,18.4°E", '"-33,9","18,4"', " -3.39e1, +18.4"])
 def test_spellings_of_coordinates(cells):
     assert list(read(f"{PLACED}\nu,2021-03-01,v,{cells}\n").venues.iloc[0, 2:]) == [-33.9, 18.4]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1°30'36\"N", "0°7'30\"W"],
+        ["N 1° 30.6′", "W 0° 7,5′"],
+        ["1º 30’ 36”", "-0°07′30.0″"],
+        ["1 30 36 N", "0 7.5 W"],
+        ["01:30:36N", "000:07:30W"],
+        ["1d30m36sN", "0d7m30sW"],
+    ],
+)
+def test_degrees_minutes_and_seconds(cells):
+    row = {"user": ["u"], "time": "2021-03-01", "venue": "v"}
+    layouts = [{"latitude": cells[0], "longitude": cells[1]}]
+    layouts += [{"coordinates": gap.join(cells)} for gap in (" ", ", ")]
+    layouts += [{"coordinates": " ".join(cells[::-1])}] if "N" in cells[0] else []
+    for layout in layouts:
+        assert list(read(pd.DataFrame(row | layout).to_csv(index=False)).venues.iloc[0, 2:]) == [1.51, -0.125]
 
 
 def test_a_venue_takes_its_commonest_category_and_position():

@@ -16,6 +16,9 @@ from stp_core.spreadsheets import unguard_cells
 # What a spreadsheet or a float makes of a long id: 9.18274E+17.
 ROUNDED_ID = r"\d(\.\d+)?[eE]\+[1-9]\d"
 _QUOTED = r"""u?(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+# 40°44'28", and with a compass letter also 40:44:28 or 40 44 28. NFKC has made ″ two primes, and º an o.
+_ANGLE = r"^(?P<sign>[NSEW+−–-]?)\s*(?P<degrees>\d{1,3})(?P<mark>\s*[°od:]\s*|\s+)(?P<minutes>\d\d?(?:[.,]\d+)?)"
+_ANGLE += r"""(?:[\s'′’m:]+(?P<seconds>\d\d?(?:[.,]\d+)?))?[\s'′’"”ms]*(?P<side>[NSEW]?)$"""
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 
 
@@ -44,7 +47,7 @@ def rows_matching(labels: pd.Categorical, pattern: str) -> np.ndarray:
 
 
 def read_numbers(cells: pd.Series) -> np.ndarray:
-    """Floats, NaN where a cell holds none. Decimal commas, typographic signs and compass letters are understood."""
+    """Floats, NaN where a cell holds none. Decimal commas, typographic signs and angles are understood."""
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     text = as_text(cells)
@@ -54,13 +57,28 @@ def read_numbers(cells: pd.Series) -> np.ndarray:
         codes, distinct = pd.factorize(text)
     text = pd.Series(distinct)
     odd = ~text.str.fullmatch(_NUMBER)
-    mended = text[odd].str.normalize("NFKC").str.replace(r"[\s°']", "", regex=True).str.replace(",", ".")
+    mended = _as_decimal_degrees(text[odd].str.normalize("NFKC").str.strip())
+    mended = mended.str.replace(r"[\s°']", "", regex=True).str.replace(",", ".")
     mended = mended.str.replace("[−–]", "-", regex=True).str.replace(
         r"^[NE]([\d.]+)$|^([\d.]+)[NE]$", r"\1\2", regex=True
     )
     mended = mended.str.replace(r"^[SW]([\d.]+)$|^([\d.]+)[SW-]$|^\(([\d.]+)\)$", r"-\1\2\3", regex=True)
     text[odd] = mended.where(mended.str.fullmatch(_NUMBER), "")
     return _to_floats(text)[codes]
+
+
+def _as_decimal_degrees(text: pd.Series) -> pd.Series:
+    """The text with its degrees, minutes and seconds rewritten. Merely dropping the marks would make 0°7' seven."""
+    parts = extract(text, _ANGLE)
+    side = parts["sign"] + parts["side"]
+    is_angle = parts["mark"].str.contains("[°o]") | side.str.contains("[NSEW]")
+    if not is_angle.any():
+        return text
+    degrees, minutes, seconds = (
+        np.nan_to_num(_to_floats(parts[name].str.replace(",", "."))) for name in ("degrees", "minutes", "seconds")
+    )
+    angle = np.where(side.str.contains("[SW−–-]"), -1, 1) * (degrees + minutes / 60 + seconds / 3600).round(7)
+    return text.mask(is_angle, np.where((minutes < 60) & (seconds <= 60), angle.astype(str), ""))
 
 
 def _to_floats(text: pd.Series) -> np.ndarray:

@@ -13,6 +13,8 @@ from stp_core.reading.columns.layouts import plain
 
 _POINT = r"(?i)^(?:SRID=\d+;)?(?P<opening>[^\d+-]*)(?P<first>[+-]?[\d.e+-]+°?(?: ?[NS])?)"
 _POINT += r"[\s,;]+(?:\W?[a-z]+\W?: ?)?(?P<second>[+-]?[\d.e+-]+°?(?: ?[EW])?)"
+_ANGLE = r"""[NSEW]\s*\d[^A-Z]*?|\d[^A-Z]*[NSEW]|[+−-]?\d+\s*[°º][^A-Z]*?['′’"″”]"""
+_TWO_ANGLES = rf"^[\s(]*(?P<first>{_ANGLE})[\s,;]*(?P<second>{_ANGLE})[\s)]*$"
 _SHAPE, _HEX = r"(?i)(SRID=\d+;)?\s*(MULTI|POLYGON|LINESTRING|GEOMETRYCOLLECTION)", r"(\\x)?0[01][\dA-Fa-f]{40,}"
 _PAIR = re.compile(r"\[\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)")
 # The start of a group of shapes in WKB, in either byte order, and with or without heights.
@@ -30,11 +32,13 @@ def read_points(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
         cells = cells.map(lambda cell: middle_of(cell) if isinstance(cell, list | tuple | np.ndarray | dict) else cell)
     codes, distinct = pd.factorize(as_text(cells))
     text = pd.Series(distinct)
-    parts = extract(text, _POINT)
+    parts, angles = extract(text, _POINT), extract(text, _TWO_ANGLES)
+    parts.update(angles[angles["first"] != ""])
     first, second = read_numbers(parts["first"]), read_numbers(parts["second"])
     longitude_first = parts["opening"].str.contains(r"(?i)point|\[|^c\(|\b(?:lon|lng|long|longitude|x)\b").to_numpy()
     if axis := re.search(r"(lat)(?:lng|lon|long)$|(?:lng|lon)lat$", plain(column)):
         longitude_first = np.full(len(first), not axis[1])
+    longitude_first = (longitude_first | angles["first"].str.contains("[EW]")) & ~angles["first"].str.contains("[NS]")
     latitude, longitude = np.where(longitude_first, second, first), np.where(longitude_first, first, second)
 
     is_shape = (text.str.match(_SHAPE) | text.str.fullmatch(_HEX) | text.str.contains("[[", regex=False)).to_numpy()
