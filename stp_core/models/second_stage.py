@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stp_core.engine.em import memory
 from stp_core.engine.runtime.machine import usable_cores
 from stp_core.engine.runtime.pools import Runtime
 from stp_core.engine.second import network, shortlist
@@ -16,6 +17,7 @@ from stp_core.models.predictor import Predictor
 FEWEST_CHECKINS, MOST_CHECKINS = 2000, 40_000
 # The mixture was fitted to the same check-ins, so they are easier than new ones and the network ends too sure.
 _TEMPER = 0.95
+_SCRATCH_BYTES = 30_000_000
 
 
 def learn(predictor: Predictor, workers: int | None, tick: Callable[[float], object]) -> Network | None:
@@ -38,7 +40,11 @@ def learn(predictor: Predictor, workers: int | None, tick: Callable[[float], obj
             done += len(at)
 
     # Each thread sweeps the history by itself, so more than a few would cost more memory than they save time.
-    parts = np.array_split(np.arange(len(rows)), min(workers or usable_cores(), 4))
+    n_threads = min(workers or usable_cores(), 4)
+    sweep_bytes = predictor.urns(predictor.history.events[rows[-len(rows) // n_threads :]]).likely_bytes
+    need = memory.Estimate(inputs.nbytes, sweep_bytes + _SCRATCH_BYTES)
+    n_threads = min(n_threads, memory.jobs_that_fit(need, "Fit a shorter period, or turn the second stage off."))
+    parts = np.array_split(np.arange(len(rows)), n_threads)
     with Runtime(workers).pool() as pool:
         pool.run(look_at, [(part,) for part in parts], lambda done: tick(share * done * len(parts[0])))
     shuffled = np.random.default_rng(0).permutation(len(rows))

@@ -12,6 +12,7 @@ from stp_core.engine.em import blocks, memory
 from stp_core.engine.em.loop import Problem
 from stp_core.engine.runtime.pools import Threads
 from stp_core.engine.terms.links import MOST_FRIENDS, choose_links
+from stp_core.models import second_stage
 from stp_core.models.fitting import Training
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
@@ -126,6 +127,21 @@ def test_fewer_blocks_are_built_at_once_where_memory_is_short(monkeypatch):
         monkeypatch.setattr(memory, "available_bytes", lambda free=free: free)
         stp.fit(data, "poisson", prior=1, workers=2)
         assert max(most) == at_once
+
+
+def test_the_second_stage_keeps_within_the_free_memory(monkeypatch):
+    data, sweeps, listed = stp.simulate(checkins=2500).data, [], second_stage.listed
+    monkeypatch.setattr(second_stage, "listed", lambda *given: sweeps.append(1) or listed(*given))
+    monkeypatch.setattr(memory, "estimate", lambda task, n_blocks: memory.Estimate(0, 1))
+    for free, n_sweeps in ((10**9, 2), (7 * 10**7, 1)):
+        monkeypatch.setattr(memory, "available_bytes", lambda free=free: free)
+        sweeps.clear()
+        stp.fit(data, "routine", workers=2)
+        assert len(sweeps) == n_sweeps
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**7)
+    with pytest.raises(stp.InputError, match=r"needs about .* GB.*second stage off"):
+        stp.fit(data, "routine")
+    assert stp.fit(data, "routine", second_stage=False).predicts_venues
 
 
 def test_co_visitors_are_those_who_came_shortly_before_more_than_once():

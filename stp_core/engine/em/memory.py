@@ -18,7 +18,7 @@ _SHARE_TO_USE = 0.8
 
 
 class Estimate(NamedTuple):
-    """What a fit adds to the memory in use, erring high: for good, and for each block while it is being built."""
+    """What a fit adds to the memory in use, erring high: for good, and for each job while it runs."""
 
     kept_bytes: int
     building_bytes: int
@@ -49,10 +49,14 @@ def estimate(task: Task, n_blocks: int) -> Estimate:
 
 def builders_that_fit(task: Task, n_blocks: int) -> int:
     """How many blocks can be built at once. On a machine with many cores that may be fewer than its threads."""
-    (kept, building), free = estimate(task, n_blocks), available_bytes()
+    remedy = "Fit a shorter period, fewer categories or a smaller model such as 'paper', or use a Dask cluster."
+    return jobs_that_fit(estimate(task, n_blocks), remedy)
+
+
+def jobs_that_fit(need: Estimate, remedy: str) -> int:
+    """Refuses if not even one does."""
+    (kept, building), free = need, available_bytes()
     if kept + building > free:
-        raise InputError(
-            f"This fit needs about {(kept + building) / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free. Fit a "
-            "shorter period, fewer categories or a smaller model such as 'paper', or spread it over a Dask cluster."
-        )
+        cause = f"This fit needs about {(kept + building) / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free."
+        raise InputError(f"{cause} {remedy}")
     return max(int(_SHARE_TO_USE * free - kept) // max(building, 1), 1)

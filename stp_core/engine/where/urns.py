@@ -89,6 +89,11 @@ class Urns:
         if len(moments) == 1 and not spare_events:
             self._hurry_to(moments[0], min(moments[0]["hours"], until_hours), n_categories)
 
+    @property
+    def likely_bytes(self) -> int:
+        """The memory that a whole sweep takes. Of the room for items, a fifth or less is used in practice."""
+        return self.store.urns.nbytes + self.store.items.nbytes // 4
+
     def _hurry_to(self, moment: np.void, until_hours: float, n_categories: int) -> None:
         """For a single moment, show each cue only the check-ins that can matter to it."""
         store, latitude = self.store, self.history.places["latitude"]
