@@ -11,7 +11,7 @@ test: .venv/installed browser
 
 # The tests that need no browser or real data, and are not marked slow.
 quick: .venv/installed
-	STP_DATA= $(BIN)/python -m pytest -m "not slow" $(ARGS)
+	STP_DATA= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m "not slow" -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 reference: .venv/installed
 	$(BIN)/python docs/write_reference.py

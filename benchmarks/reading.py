@@ -35,7 +35,7 @@ def invent_checkins(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def measure(n_rows: int = 1_000_000, repeats: int = 3) -> list[dict[str, Any]]:
+def measure(n_rows: int = 1_000_000, repeats: int = 9) -> list[dict[str, Any]]:
     """A row for each spelling of times: the best of `repeats` runs of each reader, in seconds, and their ratio."""
     table = invent_checkins(n_rows, np.random.default_rng(0))
     results = []

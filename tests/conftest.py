@@ -5,14 +5,26 @@ import pytest
 
 from dashboard.cli import main
 
-# Whatever starts servers, clusters or fresh interpreters, or repeats a study.
+# Whatever starts servers, clusters or fresh interpreters, repeats a study, or sweeps hundreds of spellings or faults.
 SLOW = (
     "tests/analysis/test_experiments.py",
+    "tests/analysis/test_exploring.py::test_likely_visitors_from_few_runs",
     "tests/dashboard/",
+    "tests/engine/test_against_oracle.py::test_bumps_and_their_integral",
     "tests/engine/test_cluster.py",
     "tests/models/test_influence.py::test_marked",
+    "tests/models/test_score.py::test_some_people",
+    "tests/reading/test_clocks.py::test_dates_and_day_periods_as_each_language",
+    "tests/reading/test_clocks.py::test_no_false_alarm",
+    "tests/reading/test_exports.py::test_a_mangled_sample",
+    "tests/reading/test_properties.py",
+    "tests/simulation/test_forecasts.py",
+    "tests/social/test_ties.py",
     "tests/test_docs.py::test_examples",
+    "tests/test_reference.py::test_example",
+    "tests/test_reference.py::test_the_notebook",
     "tests/test_surroundings.py",
+    "tests/test_writing.py::test_a_command_replaces",
 )
 
 
