@@ -16,7 +16,7 @@ def _first_categories(table: Table, column: str, label: pd.Categorical) -> pd.Ca
     if table.trusted or not is_list.any():
         return label
     table.notes.append(f"Took the first of each venue's {quote(column)} as its category.")
-    names[is_list] = [first_of_list(name[:10_000]) for name in names[is_list]]
+    names = names.mask(is_list, names[is_list].map(lambda name: first_of_list(name[:10_000])))
     codes, distinct = pd.factorize(names.mask(names == ""))
     return pd.Categorical.from_codes(np.append(codes, -1)[label.codes], distinct)
 
