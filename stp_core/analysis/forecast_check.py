@@ -7,7 +7,7 @@ from stp_core.analysis.metrics import mean_with_interval
 from stp_core.arguments import check_count, in_hours
 from stp_core.calendar import WEEK_HOURS
 from stp_core.checkins import Checkins, subset
-from stp_core.errors import InputError
+from stp_core.errors import InputError, collecting_warnings, warn
 from stp_core.models.fitting import fit, name_and_settings
 from stp_core.models.model import ModelLike
 from stp_core.ordering import in_outage
@@ -28,7 +28,7 @@ def check_forecast(
 ) -> pd.DataFrame:
     """Check `forecast` on the last weeks, against the mean of the same hour in the past four weeks.
 
-    Hours in an outage count for neither.
+    Hours in an outage count for neither. Where an hour was an outage in all four, its latest earlier week stands in.
 
     Parameters
     ----------
@@ -74,16 +74,19 @@ def check_forecast(
     for week in range(weeks):
         start = test.start_hours + week * WEEK_HOURS
         report = reporter(progress, f"forecasting week {week + 1}", week + 1, weeks + 1)
-        ahead = forecast(fitted, data.calendar.to_times(start)[0], 7, runs, data, progress=relay(report))
+        with collecting_warnings() as doubts:
+            ahead = forecast(fitted, data.calendar.to_times(start)[0], 7, runs, data, progress=relay(report))
+        for doubt in doubts:  # they are not about the user's own forecast
+            warn(f"In the check on past weeks: {doubt[0].lower()}{doubt[1:]}")
         people = subset(data, np.isin(data.user, data.users.get_indexer(ahead.users))) if ahead.is_sample else data
-        truth, *past = (_hourly_visits(people, busiest, start - back * WEEK_HOURS) for back in range(PAST_WEEKS + 1))
-        usual = np.nansum(past, axis=0) / np.maximum(np.isfinite(past).sum(axis=0), 1)
+        truth, usual = _hourly_visits(people, busiest, start), _usual_visits(people, busiest, start)
         expected = [ahead.venue(venue)["expected"] for venue in data.venues.index[busiest]]
         errors.append(np.array([expected, usual]) - truth)
     by_hour = np.concatenate(errors, axis=2)
     if np.isnan(by_hour).all():
         raise InputError("The last weeks are an outage, so there is nothing to check. Check more weeks.")
-    by_day = np.nansum(by_hour.reshape(2, len(busiest), -1, 24), axis=3)
+    days = by_hour.reshape(2, len(busiest), -1, 24)
+    by_day = np.where(np.isnan(days).all(axis=3), np.nan, np.nansum(days, axis=3))
 
     rows = []
     for period, error in {"hour": by_hour, "day": by_day}.items():
@@ -94,10 +97,23 @@ def check_forecast(
     return pd.DataFrame(rows, columns=["period", "model", "past_weeks", "difference", "low", "high", "better"])
 
 
+def _usual_visits(data: Checkins, venues: np.ndarray, start_hours: float) -> np.ndarray:
+    """The rival's forecast, of shape (n_venues, 168)."""
+    total, n_weeks = np.zeros((2, len(venues), WEEK_HOURS))
+    for back in range(1, int(np.ceil((start_hours - data.start_hours) / WEEK_HOURS)) + 1):
+        if back > PAST_WEEKS and n_weeks.all():
+            break
+        visits = _hourly_visits(data, venues, start_hours - back * WEEK_HOURS)
+        counts = np.isfinite(visits) & ((back <= PAST_WEEKS) | (n_weeks == 0))
+        total, n_weeks = total + np.where(counts, visits, 0), n_weeks + counts
+    return total / np.maximum(n_weeks, 1)
+
+
 def _hourly_visits(data: Checkins, venues: np.ndarray, start_hours: float) -> np.ndarray:
     """Of shape (n_venues, 168); NaN for hours that were not observed."""
     edges = start_hours + np.arange(WEEK_HOURS + 1)
-    visits = np.array([np.histogram(data.hours[data.venue == venue], edges)[0] for venue in venues], dtype=float)
+    week = slice(*np.searchsorted(data.hours, edges[[0, -1]] + [0, 1e-6]))
+    visits = np.array([np.histogram(data.hours[week][data.venue[week] == v], edges)[0] for v in venues], dtype=float)
     middles = edges[:-1] + 0.5
     visits[:, (middles < data.start_hours) | in_outage(data.outages, middles)] = np.nan
     return visits

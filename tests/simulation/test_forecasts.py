@@ -94,6 +94,19 @@ def test_past_weeks_win_where_every_week_is_the_same():
     assert check["better"]["hour"] == "past weeks"
 
 
+def test_past_weeks_reach_back_beyond_an_outage_and_its_warning_is_told_as_the_checks():
+    rows = [(f"u{u}", 168 * week + 30 * u + 0.5, f"v{u}") for u in range(5) for week in (0, 1, 2, 9)]
+    data = by_hand(rows, start_hours=0.0, end_hours=10 * 168.0, outages=((3 * 168.0, 9 * 168.0),))
+    with pytest.warns(stp.StpWarning, match="^In the check on past weeks: most of the two weeks"):
+        assert stp.check_forecast(data, "paper", weeks=1)["past_weeks"].tolist() == [0, 0]
+
+
+def test_days_in_an_outage_are_not_counted_as_days_without_error():
+    rows = [("a", 24 * day + 12.5, "x") for day in range(35)] + [("a", 24 * 35 + hour, "x") for hour in (12.5, 14, 16)]
+    data = by_hand(rows, start_hours=0.0, end_hours=6 * 168.0, outages=((24 * 36.0, 6 * 168.0),))
+    assert stp.check_forecast(data, "paper", weeks=1).set_index("period")["past_weeks"]["day"] == pytest.approx(2)
+
+
 def test_half_a_model_cannot_be_simulated():
     with pytest.raises(stp.InputError, match="both venues and times"):
         stp.forecast(stp.fit(invent(), "hawkes"))
