@@ -31,17 +31,24 @@ def checkins_over_time(data: Checkins) -> go.Figure:
         hovertemplate=("%{x|%a %d %b %Y}" if dated else "Day %{x:.1f}") + ": %{y:,} check-ins<extra></extra>",
         showlegend=False,
     )
-    picture = figure(bars, height=250, bargap=0.15 if len(bins) < 150 else 0, yaxis_title=f"Check-ins per {unit}")
+    picture = figure(bars, height=250, bargap=0.15 if np.ptp(bins) < 150 else 0, yaxis_title=f"Check-ins per {unit}")
     picture.update_xaxes(title=None if dated else "Days from hour 0")
-    if dated and unit == "day" and len(bins) <= 14:  # each day's name under its bar
+    if dated and unit == "day" and np.ptp(bins) < 14:  # each day's name under its bar
         picture.update_xaxes(ticklabelmode="period", dtick=86_400_000, tickformat="%a %-d %b")
-    shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line_width": 0}
-    ends = [on_axis(data.calendar, outage) if dated else np.divide(outage, 24) for outage in data.outages]
-    shapes = [
-        {**shade, "x0": start, "x1": end, "fillcolor": translucent(ORANGE, 0.3), "name": "Outage", "showlegend": i == 0}
-        for i, (start, end) in enumerate(ends)
-    ]
-    return picture.update_layout(shapes=shapes, showlegend=bool(shapes), legend_font_color=MUTED)
+    return with_outages(picture, data)
+
+
+def with_outages(picture: go.Figure, data: Checkins) -> go.Figure:
+    """For an axis of dates, or of days from hour 0."""
+    if not data.outages:
+        return picture
+    ends = on_axis(data.calendar, np.ravel(data.outages))
+    ends = ends.strftime("%Y-%m-%d_%H:%M") if data.calendar.dated else (ends / 24).map("{:.3f}".format)
+    # One shape for all: a selection of hours has hundreds, and Plotly is slow to check each.
+    path = "".join(f"M{start},0V1H{end}V0Z" for start, end in np.reshape(ends.to_numpy(), (-1, 2)))
+    shade = {"type": "path", "path": path, "yref": "paper", "layer": "below", "line_width": 0, "name": "Outage"}
+    picture.add_shape(**shade, fillcolor=translucent(ORANGE, 0.3), showlegend=True)
+    return picture.update_traces(showlegend=False).update_layout(showlegend=True, legend_font_color=MUTED)
 
 
 def checkins_by_hour(data: Checkins) -> go.Figure:
@@ -54,4 +61,5 @@ def checkins_by_hour(data: Checkins) -> go.Figure:
         hovertemplate="From %{customdata}:00: %{y:,} check-ins<extra></extra>",
     )
     picture = figure(bars, height=260, bargap=0.15, yaxis_title="Check-ins", showlegend=False)
+    picture.update_yaxes(dtick=1 if counts.max() < 5 else None)
     return picture.update_xaxes(title="Local hour" if data.calendar.dated else "Hour, of 24", range=[0, 24], dtick=3)

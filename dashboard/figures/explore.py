@@ -30,7 +30,7 @@ def timeline(by_day: pd.Series, is_chosen: np.ndarray, dated: bool, height: int)
         bars, height=height, bargap=0.15 * (len(days) < 150), dragmode="select", selectdirection="h", margin_t=2
     )
     picture.update_xaxes(title=None if dated else "Days from hour 0", **_FIXED)
-    if dated and len(days) <= 14:
+    if dated and np.ptp(days) < 14:
         picture.update_xaxes(ticklabelmode="period", dtick=86_400_000, tickformat="%a %-d %b")
     return picture.update_yaxes(title="Check-ins a day", nticks=4)
 

@@ -151,7 +151,7 @@ def path(name: str, positions: Sequence[Sequence[float]], colour: str, opacity: 
 def labels(name: str, places: pd.DataFrame, frame: Frame, clear_pixels: Any = 8) -> pdk.Layer:
     """The ``label`` column beside each place, where it covers no other. Earlier rows win if there is no room."""
     places = placed(places.assign(clear=clear_pixels))
-    texts = [for_deck(label, 24) for label in places["label"]]
+    texts = [for_deck(label, 28) for label in places["label"]]
     half_room = frame.width / 2, frame.height / 2
     on_scale_bar = np.array([[40, 28], [80, 28], [120, 28]]) - half_room  # nameless dots, to keep it clear
     points, radii = np.vstack([frame.pixels(places), on_scale_bar]), [*places["clear"], 20, 20, 20]

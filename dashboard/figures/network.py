@@ -14,7 +14,7 @@ from stp_core.models.causes import FRIENDS
 HEIGHT = 405
 SUPPORTED, UNCERTAIN = INK, FAINT
 _WIDTH = 560  # on a small screen, in pixels
-_MOST_ALL_NAMED = 45
+_MOST_ALL_NAMED, _SPOKES_OF_A_HUB = 45, 5
 
 
 def positions(links: pd.DataFrame, users: pd.Index) -> pd.DataFrame:
@@ -97,7 +97,7 @@ def graph(edges: pd.DataFrame, people: pd.DataFrame, height: int = HEIGHT) -> go
         nodes,
         height=height,
         showlegend=False,
-        annotations=_labels(people, sizes),
+        annotations=_labels(people, sizes, pd.concat([edges["source"], edges["target"]]).value_counts()),
         xaxis={**hidden, "range": [-0.1, 1.1]},
         yaxis={**hidden, "range": [1.065, -0.065]},
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
@@ -133,15 +133,16 @@ def _edges(edges: pd.DataFrame, people: pd.DataFrame, colour: str, width: float,
     return [lines, marks]
 
 
-def _labels(people: pd.DataFrame, sizes: pd.Series) -> list[dict[str, object]]:
+def _labels(people: pd.DataFrame, sizes: pd.Series, n_edges: pd.Series) -> list[dict[str, object]]:
     """Names for everyone in a small picture, and otherwise for those who stand out."""
     stands_out = (people["weight"] >= 0.3 * people["weight"].max()) & (np.arange(len(people)) < 8)
     named = stands_out | (len(people) <= _MOST_ALL_NAMED)
     names = [shortened(person(user), 22) if wanted else "" for user, wanted in named.items()]
     pixels = (people[["x", "y"]].to_numpy() - 0.5) * [_WIDTH / 1.2, -HEIGHT / 1.13]
-    offsets = label_offsets(
-        pixels, sizes / 2, names, (_WIDTH / 2, HEIGHT / 2), always=5 if len(people) > _MOST_ALL_NAMED else 1
-    )
+    # A hub has no free space around it, so its name may cover some of its own spokes.
+    n_hubs = (n_edges.reindex(people.index[:5]) >= _SPOKES_OF_A_HUB).cummin().sum()
+    always = n_hubs if len(people) > _MOST_ALL_NAMED else 1
+    offsets = label_offsets(pixels, sizes / 2, names, (_WIDTH / 2, HEIGHT / 2), always)
     look = {
         "showarrow": False,
         "font": {"size": 13, "weight": 600},

@@ -25,6 +25,7 @@ def crowd(table: pd.DataFrame, height: int, named: bool = True) -> go.Figure:
         x=x.round(3),
         y=(1 - table["new_share"]).round(3),
         mode="markers",
+        cliponaxis=False,
         marker={
             "size": (4 + 12 * np.sqrt(table["checkins"] / table["checkins"].max())).round(1),
             "color": table["kind"].map(KIND_COLOURS).fillna(MUTED).tolist() if has_range else BLUE,
@@ -69,10 +70,11 @@ def calendar(by_day: pd.Series, dated: bool, height: int = 170) -> go.Figure:
     grid = (
         pd.Series(by_day.to_numpy(), [weekday, week])
         .unstack()
-        .reindex(index=range(7), columns=range(min(week.min(), week.max() - 15), week.max() + 1))
+        .reindex(index=range(7), columns=range(week.min(), week.max() + 1))
     )
     grid = grid.iloc[:, -_CALENDAR_WEEKS:]
     starts = 7 * grid.columns.to_numpy() - 3 * dated
+    width = min(len(starts) / 16, 1)  # or a few weeks would be drawn as long bars
     cells = go.Heatmap(
         z=grid.to_numpy(),
         x=Calendar(dated=True).to_times(24 * starts) if dated else starts,
@@ -82,14 +84,14 @@ def calendar(by_day: pd.Series, dated: bool, height: int = 170) -> go.Figure:
         colorscale=[[0, "#F2F5F8"], [1e-3, RAMP[1]], [0.5, RAMP[3]], [1, RAMP[4]]],
         xgap=2,
         ygap=2,
-        colorbar={"thickness": 10, "outlinewidth": 0, "nticks": 4},
+        colorbar={"thickness": 10, "outlinewidth": 0, "nticks": 4, "x": width + 0.01},
         hoverongaps=False,
         hovertemplate="%{y}of the week from %{x}: %{z} check-ins<extra></extra>",
     )
     return figure(
         cells,
         height=height,
-        xaxis={"showline": False, "title": None if dated else "Days from hour 0"},
+        xaxis={"showline": False, "title": None if dated else "Days from hour 0", "domain": [0, width]},
         yaxis={"autorange": "reversed", "showgrid": False, "dtick": 1},
     )
 

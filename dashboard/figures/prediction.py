@@ -110,15 +110,20 @@ def person_layers(
     extras = pd.concat([trail.tail(1), real]).assign(probability=ranked["probability"].sum() / 4)
     framed = pd.concat([ranked, extras, stops])
     frame = maps.frame_around(framed, framed["probability"], height=HEIGHT)
+    frame = maps.frame_around(framed[frame.holds(framed, screens=1.5)], share=1.0, height=HEIGHT)  # none on the rim
     ring = radius[ranked["venue"].isin(real["venue"])].sum() + 5 if real["venue"].isin(ranked["venue"]).any() else 10
     labelled = ranked.assign(clear=radius + 5 * ranked["venue"].isin(real["venue"]))
     missed = real[~real["venue"].isin(labelled["venue"])]
     labelled = pd.concat([labelled.head(1), missed.assign(label=venue_names(missed), clear=ring), labelled.iloc[1:]])
     ahead = trail[:0] if stops is None else pd.concat([trail.tail(1), stops])
+    later = ranked[:0] if stops is None else stops[~stops["venue"].isin(labelled["venue"])].drop_duplicates("venue")
+    later = later.assign(label=venue_names(later), tip=venue_names(later), clear=6)
+    labelled = pd.concat([labelled, later])
     layers = [
         maps.path("ahead", maps.placed(ahead)[["longitude", "latitude"]].to_numpy().tolist(), PATH, 0.9),
         maps.path("route", maps.placed(trail)[["longitude", "latitude"]].to_numpy().tolist(), TRAIL, 0.7),
         maps.dots("likely", ranked, LIKELY, radius, opacity=0.7),
+        maps.dots("later", later, PATH, 6),
         maps.dots("friends", with_tips(friends), FRIENDS, 4.5),
         maps.dots("trail", with_tips(trail), TRAIL, 4.5, opacity=1.0),
         maps.dots("real", with_tips(real), REAL, ring, ring=True),

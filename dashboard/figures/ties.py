@@ -66,8 +66,7 @@ def lags(profile: pd.DataFrame, colour: str, height: int = 200) -> go.Figure:
         "ticktext": ["7 d", "1 d", "3 h", "0", "3 h", "1 d", "7 d"],
     }
     axis = {**ticks, "title": {"text": "← before the other's visit · after it →", "standoff": 4}, "range": [-6.9, 6.9]}
-    legend = {"y": 1, "yanchor": "top", "orientation": "v", "bgcolor": "rgba(0,0,0,0)"}
-    return figure(seen, by_chance, height=height, bargap=0.1, xaxis=axis, yaxis_title="Visits", legend=legend)
+    return figure(seen, by_chance, height=height, bargap=0.1, xaxis=axis, yaxis_title="Visits", legend_font_size=12)
 
 
 def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int) -> go.Figure:
@@ -78,15 +77,15 @@ def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int) ->
         ("companions", None, "Companions, if brought", TIE_COLOURS[TOGETHER]),
         ("by_invited", "invited_", "The guests come back", BLUE),
     )
-    bars, numbers = [], []
+    bars, numbers, widest = [], [], effects[["others_high", "invited_high", "companions"]].to_numpy().max()
     for shift, (column, prefix, name, colour) in enumerate(parts, -1):
         values, at = effects[column], rows + 0.26 * shift
         low, high = (effects[f"{prefix}{end}"] if prefix else values for end in ("low", "high"))
         look = {"marker_color": colour, "error_x": whiskers(values, low, high) if prefix else None}
         bars.append(go.Bar(x=values, y=at, width=0.24, orientation="h", name=name, hovertemplate="%{x:.1f}", **look))
-        numbers += [
-            {"x": max(end, 0), "y": y, "text": f"{value:z.1f}", "xanchor": "left", "xshift": 6, "showarrow": False}
-            for end, y, value in zip(high, at, values, strict=True)
-        ]
+        for end, y, value in zip(high, at, values, strict=True):
+            # The figure stands at the whisker's end, which would otherwise be taken for it.
+            text = f"{value:z.1f}" + (f", up to {end:z.1f}" if end - value > 0.1 * widest else "")
+            numbers.append({"x": max(end, 0), "y": y, "text": text, "xanchor": "left", "xshift": 6, "showarrow": False})
     axis = {"title": "Extra visits in the following week", "zeroline": True, "zerolinecolor": MUTED, "showgrid": True}
     return figure(*bars, height=height, xaxis=axis, yaxis=ranked_axis(labels), barmode="overlay", annotations=numbers)

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 from dashboard.figures.parts import SHARE_AXIS, band, ranked_axis, ranked_bars
 from dashboard.figures.theme import BLUE, FAINT, MUTED, figure
 from dashboard.words.text import counted, for_plotly, percent, person, venue_names
+from stp_core.calendar import Calendar
 
 _LABEL_LETTERS = 28
 _FEWEST_ROWS = 5  # or one bar would fill the picture
@@ -41,19 +42,14 @@ def ranked(names: list[str], values: pd.Series, title: str, shares: bool = False
     return figure(ranked_bars(labels, values, text, BLUE), height=height, xaxis=axis, yaxis=rows, bargap=0.3)
 
 
-def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str, height: int) -> go.Figure:
-    """`Forecast.days`, after the ``visits`` in the days before. Each mark stands in the middle of its 24 hours."""
-    dated = isinstance(ahead["time"].iloc[0], pd.Timestamp)
-    before, after = (
-        table["time"].dt.tz_localize(None) + pd.Timedelta("12h")
-        if dated
-        else (table["time"] - ahead["time"].iloc[0]) / 24 + 0.5
-        for table in (past, ahead)
-    )
-    when = "24 hours around %{x|%a %d %b, %H:%M}" if dated else "Day %{x:.1f}"
+def week_ahead(ahead: pd.DataFrame, past: pd.Series, dated: bool, colour: str, height: int) -> go.Figure:
+    """From `days_around`."""
+    before, after = (Calendar(dated=True).to_times(24 * days) if dated else days for days in (past.index, ahead.index))
+    when = "%{x|%a %d %b}" if dated else "Day %{x}"
     real = go.Bar(
         x=before,
-        y=past["visits"],
+        y=past,
+        width=0.85 * (86_400_000 if dated else 1),
         name="In the data",
         marker={"color": MUTED, "opacity": 0.7, "line_width": 0},
         hovertemplate=when + ": %{y} visits<extra></extra>",
@@ -67,10 +63,8 @@ def week_ahead(ahead: pd.DataFrame, past: pd.DataFrame, colour: str, height: int
         hovertemplate=when + ": %{y:.1f} expected<extra></extra>",
     )
     spread = band(after, ahead["low"], ahead["high"], colour, 0.2, name="8 in 10 simulated weeks", showlegend=True)
-    days = {"tickformat": "%a<br>%-d %b", "nticks": 8} if dated else {"title": "Days after the data ends"}
-    picture = figure(
-        real, expected, spread, height=height, bargap=0.15, xaxis={**days, "tickangle": 0}, legend_font_size=12
-    )
+    days = {"tickformat": "%a<br>%-d %b", "nticks": 8} if dated else {"title": "Days from hour 0"}
+    picture = figure(real, expected, spread, height=height, xaxis={**days, "tickangle": 0}, legend_font_size=12)
     return picture.update_yaxes(title="Visits a day", rangemode="nonnegative")
 
 

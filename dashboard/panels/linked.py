@@ -8,6 +8,7 @@ import streamlit as st
 
 from dashboard import address, analyses, state, ui
 from dashboard.figures import explore as figures
+from dashboard.figures.data import with_outages
 from dashboard.figures.maps import placed
 from dashboard.figures.venues import popularity
 from dashboard.panels import selecting
@@ -46,7 +47,8 @@ def _show_timeline() -> None:
     is_chosen = (starts >= (-np.inf if now.start is None else now.start)) & (
         starts < (np.inf if now.end is None else now.end)
     )
-    picture = figures.timeline(by_day, is_chosen, whole.calendar.dated, 135)
+    picture = with_outages(figures.timeline(by_day, is_chosen, whole.calendar.dated, 135), whole)
+    picture.update_layout(legend={"x": 1, "xanchor": "right", "y": 1, "yanchor": "top"})
     ui.chart(picture, "timeline", on_drag=lambda days, _: selecting.choose_days(min(days), max(days)) if days else None)
 
 

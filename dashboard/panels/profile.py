@@ -105,9 +105,8 @@ def show_profile(table: pd.DataFrame) -> None:
     with right, st.container(gap="xsmall"):
         ui.note("Their week")
         ui.chart(week_heatmap(hour_by_weekday(own), data.calendar.dated, _HEIGHT))
-    ui.note(
-        "Their calendar: check-ins a day" + (", in the last year" if data.end_hours - own.hours[0] > 24 * 371 else "")
-    )
+    period = ", in the last year" if data.end_hours - own.hours[0] > 24 * 371 else ""
+    ui.note(f"Their calendar: check-ins a day{period}" + (". Blank days were not observed." if own.outages else ""))
     ui.chart(figures.calendar(daily_counts(own), data.calendar.dated))
     lower_left, lower_right = st.columns(2, gap="medium")
     with left, st.container(gap="xsmall"):

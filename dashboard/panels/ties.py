@@ -54,7 +54,9 @@ def show_ties() -> None:
             _show_summary(ties, drawn, counts)
         _show_ways_on([user] if chosen is None else list(pairs.loc[chosen, ["source", "target"]]), chosen is None)
     ui.notes(
-        "Arrows run from leader to follower; thicker lines mean more visits together. Click a person or a tie.",
+        "Arrows run from leader to follower." if (drawn["kind"] == FOLLOWS).any() else "",
+        "Thicker lines mean more visits together." if (drawn["kind"] == TOGETHER).any() else "",
+        "Click a person or a tie. Each kind's bars have their own scale.",
         words.LIMITS,
         "" if len(data.links) else "With no friends list, the pairs looked at are those most often near each other.",
     )

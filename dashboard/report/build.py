@@ -7,7 +7,7 @@ from typing import Any
 import stp_core as stp
 from dashboard.report import document as html
 from dashboard.report import sections
-from dashboard.words import findings, verdicts
+from dashboard.words import exploring, findings, verdicts
 from stp_core.analysis.overview import headline_counts, hour_by_weekday
 from stp_core.analysis.pseudonyms import Pseudonyms
 from stp_core.models.recipes import RECIPES
@@ -82,7 +82,7 @@ def render(
     return html.page(
         "Check-ins" if pseudonyms else title,
         *(html.note(caution, "warning") for caution in cautions),
-        html.sentence(findings.contents(data, by_hour)),
+        html.sentence(exploring.contents(data, by_hour)),
         html.numbers(findings.headline(headline_counts(data))),
         html.section("Findings", html.bullets(found for section in body for found in section.findings)),
         *(section.markup for section in body),

@@ -54,7 +54,7 @@ def of_rhythm() -> Finding | None:
 
 
 by_hour = state.remember("hour by weekday", lambda: hour_by_weekday(data), of="data")
-ui.answer(*findings.contents(data, by_hour))
+ui.answer(*exploring.contents(data, by_hour))
 counts = findings.headline(state.remember("headline counts", lambda: headline_counts(data), of="data"))
 for column, (label, figure) in zip(st.columns(len(counts)), counts.items(), strict=True):
     column.metric(label, figure)

@@ -39,7 +39,7 @@ def show_table(table: pd.DataFrame) -> None:
         "New places (%)": (100 * shown["new_share"]).round(),
         "Entropy (bits)": shown["entropy_bits"].round(1),
         "Range (km)": shown["radius_km"].round(1),
-        "Typical jump (km)": shown["jump_km"].round(1),
+        "Typical jump (km)": shown["jump_km"].round(2),
         "Kind": shown["kind"],
         "Home, or most visited": venue_names(data.venues.loc[shown["home_venue"]]),
     }

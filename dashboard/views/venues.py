@@ -15,7 +15,7 @@ from dashboard.words import exploring, findings, glossary
 from dashboard.words.text import counted, venue_names
 from stp_core.analysis import activity
 from stp_core.analysis.forecast_check import PAST_WEEKS
-from stp_core.analysis.overview import hour_by_weekday, last_days_at
+from stp_core.analysis.overview import hour_by_weekday
 from stp_core.calendar import WEEK_HOURS
 from stp_core.simulation.forecast import MOST_HISTORY
 
@@ -63,13 +63,13 @@ def why_no_forecast() -> str:
 
 
 def show_forecast(model: stp.Model, forecast: stp.Forecast) -> None:
-    past = last_days_at(model.data, venue, model.data.calendar.to_hours(forecast.times[0]))
+    past, days = activity.days_around(model.data, venue, forecast.days(venue))
     with headline:
         expected = findings.week_ahead(name, forecast.venue(venue))
         ui.paragraph(*findings.joined(expected, (glossary.little_data_note(model),)))
     with ahead:
         ui.note(f"The week after the data ends, from {forecast.runs} simulations. The band is the play of chance.")
-        ui.chart(figures.week_ahead(forecast.days(venue), past, MODEL_COLOURS[model.name], HEIGHT))
+        ui.chart(figures.week_ahead(days, past, model.data.calendar.dated, MODEL_COLOURS[model.name], HEIGHT))
     if forecast.is_sample:
         people = counted(len(forecast.users), "person", "people")
         st.info(f"This is a sample: only the {people} closest to this venue were simulated, so it may be too low.")

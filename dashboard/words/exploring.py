@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import pdtrc
 
 from dashboard.words.findings import Sentence, joined
-from dashboard.words.text import counted, percent, person, venue_names
+from dashboard.words.text import counted, duration, percent, person, venue_names
 from stp_core.analysis.activity import rates_differ
 from stp_core.calendar import WEEKDAYS
 from stp_core.checkins import Checkins
@@ -28,6 +28,17 @@ def peak(by_hour: pd.DataFrame, data: Checkins) -> str | None:
     if pdtrc(of_day[hour] - 1, of_day.sum() * seen_of_day[hour] / seen_of_day.sum()) < 0.01 / 24:
         return f"from {hour:02}:00 to {hour + 1:02}:00" if dated else f"in hour {hour} of the day"
     return None
+
+
+def contents(data: Checkins, by_hour: pd.DataFrame) -> Sentence:
+    people = counted(len(data.users), "person", "people")
+    if not data.calendar.dated:
+        return "{} checked in {}, over {}.", people, counted(len(data), "time"), duration(np.ptp(data.hours))
+    first, last = (f"{time.day} {time:%b %Y}" for time in data.calendar.to_times(data.hours[[0, -1]]))
+    opening = "{} checked in " + (f"on {first}" if first == last else f"from {first} to {last}")
+    if when := peak(by_hour, data):
+        return opening + ", most often {}.", people, when
+    return opening + ", at no hour that stands out.", people
 
 
 def selection(data: Checkins, popular: pd.DataFrame, by_hour: pd.DataFrame) -> Sentence:

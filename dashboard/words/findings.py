@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dashboard.words.text import counted, duration, percent, venue_names
+from dashboard.words.text import counted, percent, venue_names
 from stp_core.analysis.interevent import Periodicity
-from stp_core.calendar import WEEK_HOURS, WEEKDAYS
+from stp_core.calendar import WEEK_HOURS
 from stp_core.checkins import Checkins
 
 Sentence = tuple[Any, ...]
@@ -44,18 +44,6 @@ def headline(counts: dict[str, float]) -> dict[str, str]:
     figures = {label: f"{counts[name]:,}" if counts[name] else "None" for name, label in labels.items()}
     days = f"{counts['days']:,.0f}" if counts["days"] >= 10 else f"{counts['days']:.1f}"
     return {"Check-ins": f"{counts['checkins']:,}", **figures, "Days": days}
-
-
-def contents(data: Checkins, by_hour: pd.DataFrame) -> Sentence:
-    people = counted(len(data.users), "person", "people")
-    if not data.calendar.dated:
-        return "{} checked in {}, over {}.", people, counted(len(data), "time"), duration(np.ptp(data.hours))
-    first, last = (f"{time.day} {time:%b %Y}" for time in data.calendar.to_times(data.hours[[0, -1]]))
-    opening = "{} checked in " + (f"on {first}" if first == last else f"from {first} to {last}")
-    day, hour = divmod(int(by_hour.to_numpy().argmax()), 24)
-    if by_hour.iat[day, hour] < _FEWEST_FOR_A_PEAK:
-        return opening + ", too few times to show a busiest hour.", people
-    return opening + ", most often on {}.", people, f"{WEEKDAYS[day]}s from {hour:02}:00 to {hour + 1:02}:00"
 
 
 def busiest_venue(popular: pd.DataFrame) -> Sentence:

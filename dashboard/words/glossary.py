@@ -35,7 +35,7 @@ CAUSES = {
 
 
 def friends_note(model: Model) -> str:
-    without_list = model.settings.get("sources") in ("co-visitors", "all")
+    without_list = model.settings.get("sources") in ("co-visitors", "all") and len(model.data.users) > 1
     return "No friends list was used, so “Friends” are others who were there earlier." if without_list else ""
 
 

@@ -12,7 +12,7 @@ from stp_core.models.recipes import RECIPES
 
 OWN_MODELS = ("routine", "paper-tuned", "paper")
 SIMULATED = "This data is simulated, so the scores are no evidence of accuracy on real people."
-INTERVALS = "Shading shows 95% intervals, from resampling people. Dashed lines are simple baselines."
+INTERVALS = "Shading shows 95% intervals over people, or over one person's days. Dashed lines are simple baselines."
 REFITTED = "For the test, each model was refitted to the earlier check-ins: yours with the settings you gave it."
 _WELL_CALIBRATED = 0.03
 _FEWEST_TO_JUDGE = 100
@@ -131,7 +131,9 @@ def baseline_wins(table: pd.DataFrame, task: str, lead: str) -> list[str]:
     if rival := _best_baseline(ranked, lead):
         behind = ranked.index[ranked["value"] < ranked.at[rival, "value"]]
         if others := [name for name in behind if name in OWN_MODELS and name != lead]:
-            lines.append(f"{main.label}: {rival} beats {' and '.join(others)}.")
+            is_close = all(_overlap(ranked.loc[name], ranked.loc[rival]) for name in others)
+            doubt = ", within the intervals" if is_close else ""
+            lines.append(f"{main.label}: {rival} beats {' and '.join(others)}{doubt}.")
     return lines
 
 

@@ -162,6 +162,17 @@ def daily_counts(data: Checkins, rows: np.ndarray | slice = slice(None)) -> pd.S
     return pd.Series(counts, np.arange(first, last + 1))[is_observed | (counts > 0)]
 
 
+def days_around(data: Checkins, venue: str, ahead: pd.DataFrame, n_days: int = 14) -> tuple[pd.Series, pd.DataFrame]:
+    """By the day's number: a venue's last `daily_counts`, and the whole days of its `Forecast.days`.
+
+    The day on which the forecast starts is made whole by the visits that it has already had.
+    """
+    ahead = ahead.set_axis(data.calendar.days_of(data.calendar.all_to_hours(ahead["time"])))
+    past = daily_counts(data, np.flatnonzero(data.venue == data.venues.index.get_loc(venue)))
+    whole = ahead[["expected", "low", "high"]].add(past.reindex(ahead.index, fill_value=0), axis=0)
+    return past[past.index >= ahead.index[0] - n_days], whole.head(ahead["hours"].sum() // 24)
+
+
 def rates_differ(first: pd.Series, second: pd.Series) -> bool:
     """Whether two sets of `daily_counts` differ by more than their days do among themselves (Welch's test, at 1%)."""
     from scipy.special import stdtr

@@ -9,13 +9,14 @@ from stp_core.arguments import check_count, check_switch
 from stp_core.checkins import DATES_ALONE, Checkins, subset
 from stp_core.errors import warn
 from stp_core.models.model import Model, as_fitted
-from stp_core.ordering import in_outage, stretches
+from stp_core.ordering import in_outage, observed_spans, stretches
 from stp_core.reading import Data, as_checkins
 from stp_core.simulation.sampling import Future
 
 SIMULATED_WEEKS = 12
 _NEAR_A_PERIOD = 1 / 12  # two hours either way, for a day
 _FEWEST_GAPS = 30
+_SMOOTH_GAPS, _MOST_RUNS = 20_000, 50
 
 
 def interevent_times(source: Data | Model, same_category: bool = True, seed: int = 0) -> pd.DataFrame:
@@ -42,7 +43,7 @@ def interevent_times(source: Data | Model, same_category: bool = True, seed: int
     check_switch("same_category", same_category)
     check_count("seed", seed, least=0)
     if isinstance(source, Model):
-        return _simulated_gaps(source, source.data.start_hours, same_category, seed)
+        return _simulated_gaps(_from_blank(source, source.data.start_hours), source.data, same_category, seed)
     data = as_checkins(source)
     if data.has_dates_alone:
         warn(DATES_ALONE)
@@ -50,16 +51,25 @@ def interevent_times(source: Data | Model, same_category: bool = True, seed: int
 
 
 def simulated_gaps(model: Model, same_category: bool = True) -> pd.DataFrame:
-    """A model's `interevent_times`, over no more than the last `SIMULATED_WEEKS` of its data."""
+    """A model's `interevent_times` over its last `SIMULATED_WEEKS` of observed time, in more runs if it has few."""
     data = model.data
-    return _simulated_gaps(model, max(data.start_hours, data.end_hours - 168 * SIMULATED_WEEKS), same_category, 0)
+    spans = observed_spans(data.outages, data.start_hours, data.end_hours)[::-1]
+    clock = np.cumsum(np.column_stack([np.zeros(len(spans)), np.diff(spans)]))
+    start_hours = np.interp(168 * SIMULATED_WEEKS, clock, spans[:, ::-1].ravel()) if len(spans) else data.start_hours
+    future = _from_blank(model, float(start_hours))
+    n_runs = np.clip(_SMOOTH_GAPS // len(data), 1, _MOST_RUNS)
+    return pd.concat([_simulated_gaps(future, data, same_category, seed) for seed in range(n_runs)], ignore_index=True)
 
 
-def _simulated_gaps(model: Model, start_hours: float, same_category: bool, seed: int) -> pd.DataFrame:
+def _from_blank(model: Model, start_hours: float) -> Future:
     data = model.data
     predictor = as_fitted(model).new_predictor(subset(data, slice(0), start_hours=start_hours))
     future = Future(predictor, start_hours, data.end_hours, np.flatnonzero(data.user_counts))
     future.rein_in()
+    return future
+
+
+def _simulated_gaps(future: Future, data: Checkins, same_category: bool, seed: int) -> pd.DataFrame:
     drawn = future.draw_times(seed, stop_at=3 * len(data))  # a fit can be livelier than its data
     return _gaps(data, drawn["hours"], drawn["user"], drawn["category"], same_category)
 

@@ -44,11 +44,3 @@ def inviting_venue(data: Checkins, popular: pd.DataFrame) -> str:
     share = (evening[data.venues.index.get_indexer(popular["venue"])] + 1) / (popular["checkins"] + 2)
     is_errand = (popular["name"] + " " + popular["category"]).str.contains(_ERRANDS, case=False)
     return popular["venue"].iloc[(popular["visitors"] * share**2 * np.where(is_errand, 0.01, 1)).argmax()]
-
-
-def last_days_at(data: Checkins, venue: str, until_hours: float, n_days: int = 14) -> pd.DataFrame:
-    """By ``time``: a venue's ``visits`` in each 24 hours up to a time, as far back as the data goes."""
-    edges = until_hours + 24.0 * np.arange(-min(n_days, max((until_hours - data.start_hours) // 24, 1)), 1)
-    first = np.searchsorted(data.hours, edges[0])
-    hours = data.hours[first:][data.venue[first:] == data.venues.index.get_loc(venue)]
-    return pd.DataFrame({"time": data.calendar.to_times(edges[:-1]), "visits": np.histogram(hours, edges)[0]})

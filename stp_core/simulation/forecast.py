@@ -128,12 +128,12 @@ class Forecast:
         >>> stp.forecast(model, days=1, runs=5).venue("v001").shape
         (24, 4)
         """
-        return self._totals(venue, 1)
+        return self._totals(venue, np.arange(len(self.times)))
 
-    def _totals(self, venue: str, n_hours: int) -> pd.DataFrame:
-        visits, times = self._at(venue), self.times[::n_hours]
+    def _totals(self, venue: str, first_hours: np.ndarray) -> pd.DataFrame:
+        visits, times = self._at(venue), self.times[first_hours]
         counts = np.zeros((self.runs, len(times)))
-        np.add.at(counts, (visits["run"], visits["hour"] // n_hours), 1)
+        np.add.at(counts, (visits["run"], np.searchsorted(first_hours, visits["hour"], side="right") - 1), 1)
         low, high = np.quantile(counts, [0.1, 0.9], axis=0)
         return pd.DataFrame({"time": times, "expected": counts.mean(axis=0), "low": low, "high": high})
 
@@ -160,7 +160,7 @@ class Forecast:
         return table.set_axis(self._data.users[table.index]).reset_index(names="user")
 
     def days(self, venue: str) -> pd.DataFrame:
-        """One venue's visits in each 24 hours, where a band says more than by the hour.
+        """One venue's visits on each calendar day, where a band says more than by the hour.
 
         Parameters
         ----------
@@ -169,14 +169,17 @@ class Forecast:
         Returns
         -------
         DataFrame
-            As `venue`, with the ``time`` at which each starts.
+            As `venue`, with the ``time`` at which each starts, and its ``hours``: the first and last may be in part.
 
         Examples
         --------
-        >>> stp.forecast(model, runs=5).days("v001").shape
-        (7, 4)
+        >>> stp.forecast(model, runs=5).days("v001")["hours"].sum().item()
+        168
         """
-        return self._totals(venue, 24)
+        calendar = self._data.calendar
+        days = calendar.days_of(calendar.all_to_hours(self.times.to_series()))
+        _, first_hours, n_hours = np.unique(days, return_index=True, return_counts=True)
+        return self._totals(venue, first_hours).assign(hours=n_hours)
 
     def likely_visitors(self, venue: str) -> pd.DataFrame:
         """As `visitors`, with far less noise: it adds up the venue's chance at simulated check-ins, not its draws.

@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 
 import stp_core as stp
+from dashboard.figures.data import checkins_over_time
 from dashboard.figures.interevent import histogram
 from dashboard.figures.sociality import spread_over_people
-from dashboard.words import claims, findings, verdicts
+from dashboard.words import claims, exploring, findings, verdicts
 from dashboard.words.ties import invitation
-from stp_core.analysis import interevent, overview
+from stp_core.analysis import activity, interevent, overview
 from stp_core.analysis.pseudonyms import Pseudonyms
+from tests.invented import by_hand
 
 
 def checkins(*rows: tuple, **options) -> stp.Checkins:
@@ -34,11 +36,38 @@ def test_popular_venues_count_checkins_and_people_apart():
     assert table[["venue", "checkins", "visitors"]].to_numpy().tolist() == [["y", 3, 2], ["z", 2, 2]]
 
 
-def test_the_last_days_end_where_the_forecast_starts_and_go_back_no_further_than_the_data():
-    times = ("2024-05-01 12:59", "2024-05-01 13:00", "2024-05-08 12:10", "2024-05-08 12:40")
-    data = checkins(*(("a", time, "x") for time in times), ("b", times[2], "y"))
-    days = overview.last_days_at(data, "x", data.calendar.to_hours("2024-05-08 13:00"))
-    assert (str(days["time"][0]), list(days["visits"])) == ("2024-05-01 13:00:00", [1, 0, 0, 0, 0, 0, 2])
+@pytest.mark.filterwarnings("ignore:The forecast's pace")
+def test_a_week_ahead_is_told_in_whole_calendar_days():
+    times = ("2024-05-06 12:59", "2024-05-06 23:50", "2024-05-08 00:10", "2024-05-08 12:40")
+    data = checkins(*(("a", time, "x") for time in times), ("b", times[2], "y"), timezone="America/New_York")
+    week = stp.forecast(stp.fit(data, "paper"), runs=200)
+    by_hour, days = week.venue("x"), week.days("x")
+    by_date = by_hour.groupby(by_hour["time"].dt.date)["expected"].sum().to_numpy()
+    assert days["hours"].tolist() == [11, *[24] * 6, 13] and by_date.min() > 0
+    assert days["expected"].to_numpy() == pytest.approx(by_date)
+    past, ahead = activity.days_around(data, "x", days)
+    assert past.tolist() == [2, 0, 2] and str(np.datetime64(int(ahead.index[0]), "D")) == "2024-05-08"
+    assert ahead["expected"].to_numpy() == pytest.approx([by_date[0] + 2, *by_date[1:7]])
+
+
+def test_the_overview_names_no_weekday_that_is_like_the_others():
+    days = pd.date_range("2024-05-06 08:30", periods=70)
+    data = checkins(*(("a", str(day), "x") for day in days))
+    assert said(exploring.contents(data, overview.hour_by_weekday(data))).endswith("most often from 08:00 to 09:00.")
+
+
+def test_a_few_days_far_apart_do_not_get_a_tick_for_every_day_between():
+    near, far = (
+        checkins(("a", "2024-05-01 12:00", "x"), ("a", f"2024-{end} 12:00", "y")) for end in ("05-09", "09-09")
+    )
+    assert checkins_over_time(near).layout.xaxis.dtick and not checkins_over_time(far).layout.xaxis.dtick
+
+
+def test_the_models_gaps_come_from_before_a_long_outage_and_are_enough_to_draw():
+    hours = np.append(np.sort(np.random.default_rng(0).uniform(0, 1000, 200)), 5010)
+    data = by_hand([("a", hour, "x") for hour in hours], outages=((1000.0, 5000.0),))
+    gaps = interevent.simulated_gaps(stp.fit(data, "poisson"))["gap_hours"]
+    assert len(gaps) > 5000 and gaps.mean() == pytest.approx(5, rel=0.1)
 
 
 def test_gaps_beyond_the_histogram_still_count_in_its_shares():
@@ -58,8 +87,8 @@ def test_a_rhythm_is_found_only_where_there_is_one(mean_hours):
 @pytest.mark.filterwarnings("ignore:The data has dates")
 def test_a_model_is_simulated_for_a_bounded_time_however_long_its_data():
     days = pd.date_range("2020-01-01", periods=1000, freq="D")
-    model = stp.fit(checkins(*((user, day, "x") for day in days for user in "abcde")), "poisson")
-    assert len(interevent.simulated_gaps(model)) == pytest.approx(5 * 7 * interevent.SIMULATED_WEEKS, rel=0.2)
+    model = stp.fit(checkins(*((user, day, "x") for day in days for user in range(20))), "poisson")
+    assert len(interevent.simulated_gaps(model)) == pytest.approx(20 * 7 * interevent.SIMULATED_WEEKS, rel=0.2)
 
 
 def test_pictures_of_many_rows_stay_small():
