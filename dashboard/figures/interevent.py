@@ -54,9 +54,8 @@ def histogram(
 
 def caption(period_hours: float, with_simulated: bool) -> str:
     marks = f"Dotted lines mark every {period_hours:g} hours, and “longer” means over {period_hours / 2:g} hours."
-    return marks + (
-        f" The model was run from a blank start, for at most {SIMULATED_WEEKS} weeks." if with_simulated else ""
-    )
+    run = f" The model was run from a blank start, over at most {SIMULATED_WEEKS} weeks of observed time."
+    return marks + (run if with_simulated else "")
 
 
 def _share_axis(shares: pd.Series, log_scale: bool) -> dict[str, Any]:

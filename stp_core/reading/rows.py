@@ -11,7 +11,7 @@ from stp_core.calendar import Calendar
 from stp_core.checkins import time_order
 from stp_core.errors import InputError
 from stp_core.options import ReadingOptions
-from stp_core.reading.cells.table import Table
+from stp_core.reading.cells.table import SAMPLE_ROWS, Table
 from stp_core.reading.cells.values import ROUNDED_ID, read_labels, read_numbers, rows_matching
 from stp_core.reading.columns.roles import Roles
 from stp_core.reading.health import checks, clock
@@ -24,6 +24,7 @@ from stp_core.reading.times.zones import Placed, mend_signs, place_times, read_z
 _ONLY_USER = "me"
 _PLACEHOLDER = r"NULL|null|NaN|nan|None|NA|N/A|n/a|#N/A|\\N|0{32}"
 _NO_CLUSTER = r"-(1|9+)(\.0)?|[Nn]oise"
+_THOUSANDS = "[1-9][0-9]{0,2}([,.' \u202f][0-9]{3})+"
 _MAX_HOURS = 1e7
 _LABEL_ROLES = ("venue", "user", "name", "category")
 
@@ -85,6 +86,8 @@ def parse_rows(table: Table, roles: Roles, options: ReadingOptions) -> Rows:
     table.note(
         "Kept an id that may stand for a missing one", np.flatnonzero(placeholders), "Empty such cells to drop them."
     )
+    if not table.trusted:
+        _note_thousands(table, user, *([venue] if "venue" in columns else []))
     rows = Rows(kept, user, venue, labels, points, when)
     if not table.trusted:
         _drop_what_is_no_visit(table, rows)
@@ -108,6 +111,15 @@ def _keep_only_visits(table: Table, roles: Roles) -> None:
     ]:
         table.note("Read without the visits nested inside them", np.flatnonzero(np.any(children, axis=0)))
     refuse_if_empty(table)
+
+
+def _note_thousands(table: Table, *columns: pd.Categorical) -> None:
+    """A spreadsheet formats numeric ids like amounts. They are not mended, since 1.200 may be a true id."""
+    for ids in columns:
+        if ids.categories[:SAMPLE_ROWS].str.fullmatch(rf"\d{{1,3}}|{_THOUSANDS}").all():
+            advice = "Other files must write these ids the same way."
+            rows = np.flatnonzero(rows_matching(ids, _THOUSANDS))
+            table.note("Kept what looks like a thousands separator in an id", rows, advice)
 
 
 def _drop_what_is_no_visit(table: Table, rows: Rows) -> None:

@@ -168,3 +168,15 @@ def test_an_outage_is_found_to_within_a_night(trickle):
 )
 def test_quiet_times_are_not_outages(per_day):
     assert find_outages(daytime_checkins(per_day)) == ()
+
+
+@pytest.mark.parametrize("written", ["2,264", "2 264", "2.264", "1'002'264", "2\u202f264"])
+def test_an_id_with_a_thousands_separator_is_kept_and_noted(written):
+    def read_ids(*ids):
+        return read("user\ttime\tvenue\n" + "".join(f"a\t2015-03-0{i + 1} 12:00\t{v}\n" for i, v in enumerate(ids)))
+
+    data = read_ids("17", written)
+    assert set(data.venues.index) == {"17", written}
+    assert any("thousands separator in an id: 1 row, such as line 3" in note for note in data.notes)
+    for others in (("17", "2264"), ("4711", written), ("Cafe", written)):
+        assert not any("thousands" in note for note in read_ids(*others).notes)
