@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from stp_core.arguments import as_list, check_count, check_number, position_of
 from stp_core.calendar import WEEK_HOURS, WEEKDAYS, Calendar
@@ -89,7 +91,7 @@ class Selection:
         )
         users, friends = data.users[has_user], data.friends
         if not has_user.all():
-            friends = friends[(users.get_indexer(friends["user"]) >= 0) & (users.get_indexer(friends["friend"]) >= 0)]
+            friends = friends[_is_in(friends["user"], users) & _is_in(friends["friend"], users)]
         start = self.start if self.start is not None and self.start > data.start_hours - 24 else data.start_hours
         end = max(self.end if self.end is not None and self.end < data.end_hours + 24 else data.end_hours, start)
         gaps = [(max(a, start), min(b, end)) for a, b in (*data.outages, *self._left_out(data.calendar, start, end))]
@@ -114,6 +116,11 @@ class Selection:
         edges = np.arange(np.floor(start), min(end, start + 1e6) + 1, 0.25)  # some zones are quarters of an hour apart
         turns = np.flatnonzero(np.diff(~self.week()[week_hours(calendar, edges)], prepend=False, append=False))
         return tuple(map(tuple, np.append(edges, end + 1)[turns].reshape(-1, 2).tolist()))
+
+
+def _is_in(ids: pd.Series, known: pd.Index) -> np.ndarray:
+    """pandas would first make a Python string of each, which takes several times as long."""
+    return np.asarray(pc.is_in(pa.array(ids.astype("str")), pa.array(known.astype("str"))))
 
 
 def _renumbered(codes: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
