@@ -30,7 +30,16 @@ def serve(port: int, open_browser: bool) -> None:
     # A progress bar's last poll often arrives after its page has moved on. That is no fault, so it is not logged.
     sessions = logging.getLogger("streamlit.runtime.app_session")
     sessions.addFilter(lambda record: "does not exist anymore" not in record.getMessage())
+    protect_uploads()
     cli.main(["run", str(Path(__file__).with_name("app.py")), *flags], standalone_mode=False)
+
+
+def protect_uploads() -> None:
+    """A rerun makes Streamlit drop its unsent messages. If one says where to send a file, that upload never starts."""
+    from streamlit.runtime import forward_msg_queue
+
+    inner = vars(forward_msg_queue)  # a later Streamlit may do without this name
+    inner["_LIFECYCLE_MSG_TYPES"] = frozenset({*inner.get("_LIFECYCLE_MSG_TYPES", ()), "file_urls_response"})
 
 
 def usable_port(wanted: int | None) -> int:

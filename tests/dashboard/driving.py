@@ -168,7 +168,8 @@ class Tab:
         for kind in UPLOADERS.keys() & files.keys():
             name, content = files[kind]
             uploader = self.main.locator(f'[class*="st-key-upload-{kind}"]')
-            uploader.locator("input").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+            with self.page.expect_response(lambda response: response.request.method == "PUT"):
+                uploader.locator("input").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
             self.settle()
         self.button("Read the files").click()
         expect(self.status).to_contain_text(files["checkins"][0], timeout=PATIENCE_MS)
