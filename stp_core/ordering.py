@@ -72,3 +72,8 @@ def observed_spans(outages: Outages, start_hours: float, end_hours: float) -> np
     """Rows of (from, to): the period less its outages."""
     edges = np.clip([start_hours, *np.ravel(outages), end_hours], start_hours, end_hours).reshape(-1, 2)
     return edges[edges[:, 1] > edges[:, 0]]
+
+
+def observed_clock(spans: np.ndarray) -> np.ndarray:
+    """For `observed_spans`, or those in reverse: the observed hours that have passed at each of their edges."""
+    return np.cumsum(np.column_stack([np.zeros(len(spans)), np.diff(spans)]))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from dashboard.figures.parts import day_ticks
 from dashboard.figures.theme import BLUE, MUTED, ORANGE, figure, translucent
 from stp_core.calendar import Calendar
 from stp_core.checkins import Checkins
@@ -33,8 +34,8 @@ def checkins_over_time(data: Checkins) -> go.Figure:
     )
     picture = figure(bars, height=250, bargap=0.15 if np.ptp(bins) < 150 else 0, yaxis_title=f"Check-ins per {unit}")
     picture.update_xaxes(title=None if dated else "Days from hour 0")
-    if dated and unit == "day" and np.ptp(bins) < 14:  # each day's name under its bar
-        picture.update_xaxes(ticklabelmode="period", dtick=86_400_000, tickformat="%a %-d %b")
+    if dated and unit == "day":
+        picture.update_xaxes(**day_ticks(bins))
     return with_outages(picture, data)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.figures.overview import week_heatmap
-from dashboard.figures.parts import SHARE_AXIS, ranked_axis, ranked_bars
+from dashboard.figures.parts import SHARE_AXIS, day_ticks, ranked_axis, ranked_bars
 from dashboard.figures.theme import BLUE, FAINT, ORANGE, figure
 from dashboard.words.text import category_name, for_plotly, percent
 from stp_core.calendar import Calendar
@@ -30,8 +30,8 @@ def timeline(by_day: pd.Series, is_chosen: np.ndarray, dated: bool, height: int)
         bars, height=height, bargap=0.15 * (len(days) < 150), dragmode="select", selectdirection="h", margin_t=2
     )
     picture.update_xaxes(title=None if dated else "Days from hour 0", **_FIXED)
-    if dated and np.ptp(days) < 14:
-        picture.update_xaxes(ticklabelmode="period", dtick=86_400_000, tickformat="%a %-d %b")
+    if dated:
+        picture.update_xaxes(**day_ticks(days))
     return picture.update_yaxes(title="Check-ins a day", nticks=4)
 
 

@@ -62,6 +62,11 @@ def log_ticks(low: float, high: float, percent: bool = False) -> dict[str, Any]:
     return {"type": "log", "tickvals": ticks, "ticktext": text}
 
 
+def day_ticks(days: np.ndarray) -> dict[str, Any]:
+    """Each day's name under its bar, if these numbered days span two weeks at most."""
+    return {"ticklabelmode": "period", "dtick": 86_400_000, "tickformat": "%a %-d %b"} if np.ptp(days) < 14 else {}
+
+
 def ranked_bars(labels: list[str], values: Any, text: Any, colour: Any, **look: Any) -> go.Bar:
     """Bars from the top down, for use with `ranked_axis`. They sit at positions, so equal labels stay apart."""
     return go.Bar(

@@ -9,7 +9,7 @@ from stp_core.arguments import check_count, check_switch
 from stp_core.checkins import DATES_ALONE, Checkins, subset
 from stp_core.errors import warn
 from stp_core.models.model import Model, as_fitted
-from stp_core.ordering import in_outage, observed_spans, stretches
+from stp_core.ordering import in_outage, observed_clock, observed_spans, stretches
 from stp_core.reading import Data, as_checkins
 from stp_core.simulation.sampling import Future
 
@@ -54,7 +54,7 @@ def simulated_gaps(model: Model, same_category: bool = True) -> pd.DataFrame:
     """A model's `interevent_times` over its last `SIMULATED_WEEKS` of observed time, in more runs if it has few."""
     data = model.data
     spans = observed_spans(data.outages, data.start_hours, data.end_hours)[::-1]
-    clock = np.cumsum(np.column_stack([np.zeros(len(spans)), np.diff(spans)]))
+    clock = observed_clock(spans)
     start_hours = np.interp(168 * SIMULATED_WEEKS, clock, spans[:, ::-1].ravel()) if len(spans) else data.start_hours
     future = _from_blank(model, float(start_hours))
     n_runs = np.clip(_SMOOTH_GAPS // len(data), 1, _MOST_RUNS)

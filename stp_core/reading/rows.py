@@ -86,10 +86,9 @@ def parse_rows(table: Table, roles: Roles, options: ReadingOptions) -> Rows:
     table.note(
         "Kept an id that may stand for a missing one", np.flatnonzero(placeholders), "Empty such cells to drop them."
     )
-    if not table.trusted:
-        _note_thousands(table, user, *([venue] if "venue" in columns else []))
     rows = Rows(kept, user, venue, labels, points, when)
     if not table.trusted:
+        _note_thousands(table, user, *([venue] if "venue" in columns else []))
         _drop_what_is_no_visit(table, rows)
     if metres or ("venue" not in columns and points is not None):
         _group_positions(table, rows, options)

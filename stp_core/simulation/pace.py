@@ -4,6 +4,7 @@ import numpy as np
 
 from stp_core.engine.terms.history import History
 from stp_core.errors import warn
+from stp_core.ordering import observed_clock
 
 PACE_HOURS = 14 * 24
 _FEWEST_IN_A_BURST = 50
@@ -12,7 +13,7 @@ _FEWEST_IN_A_BURST = 50
 def recent_checkins_a_week(history: History, until_hours: float) -> float:
     """Over the last two weeks, less their outages. Where those are most of them, over the last two observed ones."""
     spans, hours = history.observed_spans(history.start_hours, until_hours), history.events["hours"]
-    edges, clock = spans.ravel(), np.cumsum(np.column_stack([np.zeros(len(spans)), np.diff(spans)]))
+    edges, clock = spans.ravel(), observed_clock(spans)
     if not len(hours) or not len(spans):
         return 0.0
 
