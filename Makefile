@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run quick test lint bench browser nginx pictures reference sample pins lowest
+.PHONY: run quick test lint bench browser nginx docs outputs pictures sample pins lowest
 
 run: .venv/installed
 	$(BIN)/stp dashboard
@@ -13,8 +13,14 @@ test: .venv/installed browser nginx
 quick: .venv/installed
 	STP_DATA= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m "not slow" -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-reference: .venv/installed
-	$(BIN)/python docs/write_reference.py
+# The site. A warning, such as a broken link, is an error.
+docs: .venv/docs-installed
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html in a browser."
+
+# Runs the docs' examples, and stores what they print and plot. ARGS picks files by a part of their paths.
+outputs: .venv/installed browser
+	$(BIN)/python -m docs.write_outputs $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -37,6 +43,8 @@ sample: .venv/installed
 pins: .venv/installed
 	$(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra dask --extra dev --output-file requirements.txt pyproject.toml
+	$(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--group docs --constraint requirements.txt --output-file docs/requirements.txt
 
 # The tests that need no browser, with every dependency at the lowest version that pyproject.toml allows.
 lowest: .venv/installed
@@ -58,6 +66,10 @@ nginx: .venv/installed
 			&& mkdir -p .venv/nginx && cd .venv/nginx && rm -f nginx_*.deb && apt-get download -qq nginx \
 			&& dpkg -x nginx_*.deb . && cp usr/sbin/nginx ../bin/ ) \
 		|| echo "nginx could not be fetched, so the tests that need it will be skipped."
+
+.venv/docs-installed: .venv/installed docs/requirements.txt
+	$(BIN)/python -m uv pip install --quiet --requirement docs/requirements.txt
+	touch $@
 
 .venv/installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("STP needs Python 3.11 or later: make PYTHON=python3.12")'

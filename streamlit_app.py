@@ -1,4 +1,4 @@
-"""A public, read-only demo: ``streamlit run streamlit_app.py``. See docs/sharing.md.
+"""A public, read-only demo: ``streamlit run streamlit_app.py``. See docs/reference/sharing.md.
 
 It shows the simulated city. For other data, give `public_demo` the `data` or the `model_file`, and a `title`.
 """

@@ -28,5 +28,5 @@ SETS = {
 @cache
 def read_public(name: str) -> stp.Checkins:
     if not os.environ.get("STP_DATA"):
-        raise SystemExit("Set STP_DATA to the folder of public data sets; docs/development.md lists its files.")
+        raise SystemExit("Set STP_DATA to the folder of public data sets; see docs/contributing/development.md.")
     return stp.read_checkins(*(Path(os.environ["STP_DATA"], file) for file in SETS[name].files))

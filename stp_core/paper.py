@@ -10,7 +10,8 @@ The last sum is over user v's earlier check-ins at l, and G0 is the popularity o
 are fitted by EM. The latent variable z says whose check-in a choice of location copied, or that the user explored.
 
 This code is slow, and it is meant for reading and for small data. The tests compare the fast engine with it, so it
-imports nothing from STP. Numbers in brackets are the paper's equations. `docs/models.md` lists our departures.
+imports nothing from STP. Numbers in brackets are the paper's equations. Our departures from the paper are
+listed in `docs/methods/models.md`.
 """
 
 from dataclasses import dataclass, replace

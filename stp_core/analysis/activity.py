@@ -41,8 +41,7 @@ def activity(data: Data, by: str | Sequence[str] = "day", km: float = 1.0) -> pd
 
     Examples
     --------
-    >>> stp.activity(data.filter(weekdays=[5, 6]), by=["weekday", "hour"])["weekday"].unique().tolist()
-    [5, 6]
+    >>> stp.activity(data.filter(weekdays=["Sat", "Sun"]), by=["weekday", "category"]).head(3)
     """
     data, names = as_checkins(data), list(dict.fromkeys(as_list(by) or ["day"]))
     for name in names:
@@ -150,8 +149,7 @@ def flows(data: Data, km: float | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> list(stp.flows(data))
-    ['from_venue', 'to_venue', 'trips']
+    >>> stp.flows(data).head(3)
     """
     data = as_checkins(data)
     return count_trips(data, find_trips(data), km)

@@ -71,8 +71,8 @@ def compare(model_a: ModelLike, model_b: ModelLike) -> pd.DataFrame:
     Examples
     --------
     >>> before, after = (stp.fit(part, "paper") for part in data.split(test_fraction=0.5))
-    >>> list(stp.compare(before, after))[5:]
-    ['a', 'b', 'change', 'change_low', 'change_high', 'q_value']
+    >>> changes = stp.compare(before, after).query("parameter == 'mu'")
+    >>> changes[["user", "category", "a", "b", "change_low", "change_high", "q_value"]].head(3).round(3)
     """
     a, b = as_fitted(model_a), as_fitted(model_b)
     _check_comparable(a, b)

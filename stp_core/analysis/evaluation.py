@@ -131,9 +131,8 @@ def evaluate(
 
     Examples
     --------
-    >>> scores = stp.evaluate(data, models=["own-frequency"], test_days=7)
-    >>> scores.query("metric == 'accuracy' and at == 1")["task"].tolist()
-    ['venue', 'venue_given_category', 'next_venue']
+    >>> scores = stp.evaluate(data, models=["own-frequency"], test_days=3)
+    >>> scores.query("metric == 'accuracy' and at == 1").round(2)
     """
     return evaluate_in_detail(data, models, test_days, test_fraction, progress, **settings).table
 
@@ -168,9 +167,8 @@ def evaluate_in_detail(
 
     Examples
     --------
-    >>> detail = stp.evaluate_in_detail(data, "poisson", test_days=7)
-    >>> list(detail.residuals)
-    ['model', 'task', 'expected', 'observed']
+    >>> detail = stp.evaluate_in_detail(data, "poisson", test_days=3)
+    >>> detail.calibration.head(3).round(2)
     """
     data = as_checkins(data)
     settings_by_model = _chosen_models(models, data)

@@ -68,8 +68,9 @@ def run_experiments(quick: bool = False, progress: OnStep = None) -> dict[str, p
 
     Examples
     --------
-    >>> sorted(stp.run_experiments(quick=True))
-    ['edge_auc', 'interevent', 'iterations', 'roc', 'sociality', 'training_size']
+    >>> tables = stp.run_experiments(quick=True)
+    >>> sorted(tables)
+    >>> tables["edge_auc"].head(3).round(2)
     """
     check_progress(progress)
     seeds = range(1 if quick else 3)

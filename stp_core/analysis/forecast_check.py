@@ -120,8 +120,8 @@ def check_forecast(
 
     Examples
     --------
-    >>> stp.check_forecast(data, weeks=1, venues=10)["period"].tolist()
-    ['hour', 'day']
+    >>> check = stp.check_forecast(data, weeks=1, venues=10)
+    >>> check[["period", "model", "past_weeks", "last_week", "smoothing", "bias", "coverage"]].round(2)
     """
     data, number = as_checkins(data), in_hours(weeks, WEEK_HOURS)  # This also reads a length such as "14 days".
     weeks = int(number) if isinstance(number, float) and number.is_integer() else number

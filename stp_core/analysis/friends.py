@@ -54,8 +54,7 @@ def friends_gain(
 
     Examples
     --------
-    >>> stp.friends_gain(data, "paper", test_days=7)["metric"].tolist()
-    ['accuracy', 'log_likelihood']
+    >>> stp.friends_gain(data, "paper", test_days=7).round(3)
     """
     data = as_checkins(data)
     name, settings = name_and_settings(model or None, data)

@@ -51,8 +51,7 @@ def interevent_times(source: Data | Model, same_category: bool = True, seed: int
 
     Examples
     --------
-    >>> list(stp.interevent_times(data))
-    ['user', 'category', 'gap_hours']
+    >>> stp.interevent_times(data).head(3).round(2)
     """
     check_switch("same_category", same_category)
     check_count("seed", seed, least=0)

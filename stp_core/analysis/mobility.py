@@ -78,8 +78,7 @@ def people(data: Data, model: ModelLike | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> list(stp.people(data))[:9]
-    ['user', 'checkins', 'venues', 'first', 'last', 'home_venue', 'radius_km', 'entropy_bits', 'new_share']
+    >>> stp.people(data)[["user", "checkins", "venues", "radius_km", "kind", "frequency"]].head(3).round(2)
     """
     data = as_checkins(data)
     positions = np.radians(data.venues[["latitude", "longitude"]].to_numpy())

@@ -50,9 +50,7 @@ def sociality(data: Data, windows_hours: Sequence[Length] | Length = WINDOWS_HOU
 
     Examples
     --------
-    >>> shares = stp.sociality(data, windows_hours=[24, 168])
-    >>> shares[["own", "friends_only", "new"]].sum(axis=1).round(6).unique().tolist()
-    [1.0]
+    >>> stp.sociality(data, windows_hours=168).head(3).round(2)
     """
     data, windows = as_checkins(data), [in_hours(window) for window in as_list(windows_hours)]
     if not windows or not all(isinstance(window, int | float) and window > 0 for window in windows):

@@ -74,8 +74,8 @@ class Checkins:
 
     Examples
     --------
-    >>> len(data.users), data.has_categories, data.has_coordinates, data.has_dates_alone
-    (240, True, True, False)
+    >>> data
+    >>> data.venues.head(3)
     """
 
     hours: np.ndarray
@@ -136,7 +136,6 @@ class Checkins:
         --------
         >>> table = data.to_frame().assign(hours=data.hours)[:100]
         >>> len(stp.Checkins.from_table(table, data.calendar, data.venues))
-        100
         """
         user, users = sorted_codes(table["user"])
         venue, venue_ids = sorted_codes(table["venue"])
@@ -246,8 +245,7 @@ class Checkins:
 
         Examples
         --------
-        >>> list(data.to_frame())
-        ['user', 'time', 'venue']
+        >>> data.to_frame().head(3)
         """
         time_column = "time" if self.calendar.dated else "hours"
         times = self.calendar.to_times(self.hours)
@@ -320,9 +318,7 @@ class Checkins:
 
         Examples
         --------
-        >>> evenings = data.filter("2025-06-01", "2025-07-01", hours=range(18, 24), weekdays=["Sat", "Sun"])
-        >>> (evenings.end_hours - evenings.start_hours) / 24
-        30.0
+        >>> data.filter("2025-06-01", "2025-07-01", hours=range(18, 24), weekdays=["Sat", "Sun"])
         """
         return Selection.asked(self, start, end, users, categories, box, hours, weekdays, venues, name).of(self)
 
@@ -345,8 +341,8 @@ class Checkins:
         Examples
         --------
         >>> train, test = data.split(test_days=14)
-        >>> round(test.end_hours - test.start_hours) / 24
-        14.0
+        >>> train
+        >>> test
         """
         if test_days is not None and test_fraction is not None:
             raise InputError("Both test_days and test_fraction were given. Give one of them.")

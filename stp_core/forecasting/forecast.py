@@ -78,8 +78,7 @@ class Forecast:
 
         Examples
         --------
-        >>> stp.forecast(data, days=1).venue("v001").shape
-        (24, 4)
+        >>> stp.forecast(data, days=1).venue(None).head(3).round({"expected": 1})
         """
         return self._totals(venue, np.arange(len(self.times)), "hour")
 
@@ -98,8 +97,7 @@ class Forecast:
 
         Examples
         --------
-        >>> stp.forecast(data).days(["v001", "v002"])["hours"].sum().item()
-        168
+        >>> stp.forecast(data).days(["v001", "v002"]).head(3).round({"expected": 1})
         """
         calendar = self._data.calendar
         days = calendar.days_of(calendar.all_to_hours(self.times.to_series()))
@@ -121,8 +119,7 @@ class Forecast:
 
         Examples
         --------
-        >>> list(stp.forecast(data).total("v001").index)
-        ['expected', 'low', 'high']
+        >>> stp.forecast(data).total(["v001", "v002"]).round(1)
         """
         period: Period = "hour" if len(self.times) == 1 else "whole"
         return self._totals(venue, np.zeros(1, int), period).drop(columns="time").iloc[0].rename(None)
@@ -142,8 +139,7 @@ class Forecast:
 
         Examples
         --------
-        >>> stp.forecast(data, days=1).city(top=3).shape
-        (72, 3)
+        >>> stp.forecast(data, days=1).city(top=2).head(4).round(2)
         """
         if top is not None:
             check_count("top", top)
@@ -179,8 +175,7 @@ class Forecast:
 
         Examples
         --------
-        >>> list(stp.forecast(model, days=1, runs=5).visitors("v001"))
-        ['user', 'probability', 'expected']
+        >>> stp.forecast(model, runs=5).visitors("v001").head(3).round(2)
         """
         venues = self._positions(venue)
         table = self._simulated().visitors(venues)
@@ -204,8 +199,7 @@ class Forecast:
 
         Examples
         --------
-        >>> list(stp.forecast(model, days=1, runs=5).likely_visitors("v001"))
-        ['user', 'expected']
+        >>> stp.forecast(model, runs=5).likely_visitors("v001").head(3).round(2)
         """
         venues = self._positions(venue)
         table = self._simulated().likely_visitors(venues)
@@ -227,9 +221,7 @@ class Forecast:
 
         Examples
         --------
-        >>> week = stp.forecast(model, runs=5)
-        >>> 0 <= week.others("v001") <= week.total("v001")["expected"].item()
-        True
+        >>> round(stp.forecast(model, runs=5).others("v001"), 1)
         """
         listed = self.likely_visitors(venue)["expected"].sum()
         return max(self._how_many.expected(self._positions(venue)) - float(listed), 0.0)
@@ -303,9 +295,8 @@ def forecast(
 
     Examples
     --------
-    >>> week = stp.forecast(model, runs=5)
-    >>> week.runs, len(week.times), week.is_sample
-    (5, 168, False)
+    >>> week = stp.forecast(data, days=7)
+    >>> week.total("v001").round(1)
     """
     check_count("runs", runs, most=10_000)
     check_count("seed", seed, least=0)

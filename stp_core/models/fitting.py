@@ -155,8 +155,8 @@ def fit(
     Examples
     --------
     >>> paper = stp.fit(data, "paper", sigma_hours=2)
-    >>> paper.name, paper.settings["sigma_hours"] == 2
-    ('paper', True)
+    >>> paper.name, paper.settings["sigma_hours"]
+    >>> paper.causes().round(2)
     """
     started = time.perf_counter()
     data, runtime = as_checkins(data), Runtime(workers, scheduler)

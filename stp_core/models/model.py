@@ -42,11 +42,8 @@ class Model:
     Examples
     --------
     >>> model.name, model.data is data, model.tuned, list(model.reports)
-    ('routine', True, (), ['where', 'when'])
-    >>> model.settings["sources"], model.fit_seconds > 0
-    ('friends', True)
+    >>> model.settings["sources"], model.reports["where"].stop_reason
     >>> model.predicts_venues, model.predicts_times, model.has_influence
-    (True, True, True)
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -139,8 +136,7 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_venues("Ada Brandt", "2025-07-14 12:30", top=3)["rank"].tolist()
-        [1, 2, 3]
+        >>> model.predict_venues("Ada Brandt", "2025-07-14 12:30", top=3).round(2)
         """
         query = one_query(user, time, category)
         return answers.top_venues(self._fitted.predictor(history), query, top, new_only).drop(columns="query")
@@ -165,8 +161,7 @@ class Model:
         Examples
         --------
         >>> queries = [("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]
-        >>> model.predict_many_venues(queries, top=2)["query"].tolist()
-        [0, 0, 1, 1]
+        >>> model.predict_many_venues(queries, top=1).round(2)
         """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
@@ -196,10 +191,7 @@ class Model:
 
         Examples
         --------
-        >>> best = model.predict_venues("Ada Brandt", "2025-07-14 12:30").iloc[0]
-        >>> why = model.explain("Ada Brandt", "2025-07-14 12:30", best["venue"])
-        >>> print(round(why["probability"].sum() / best["probability"], 4))
-        1.0
+        >>> model.explain("Ada Brandt", "2025-07-14 12:30", "v162").head(3).round(2)
         """
         return answers.explain(self._fitted.predictor(history), user, time, venue, category)
 
@@ -228,9 +220,7 @@ class Model:
 
         Examples
         --------
-        >>> best = model.predict_venues("Ada Brandt", "2025-07-14 12:30")["venue"][0]
-        >>> list(model.reasons("Ada Brandt", "2025-07-14 12:30", best))
-        ['venue', 'reason', 'factor']
+        >>> model.reasons("Ada Brandt", "2025-07-14 12:30", "v162").head(1).round(1)
         """
         return answers.reasons(self._fitted.predictor(history), user, time, venue)
 
@@ -261,8 +251,7 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_next("Ada Brandt", after="2025-07-14 12:30", steps=2, top=2)["step"].tolist()
-        [1, 1, 2, 2]
+        >>> model.predict_next("Ada Brandt", after="2025-07-14 12:30", steps=2, top=1).round(2)
         """
         return self.predict_many_next(one_query(user, after), steps, top, history).drop(columns="query")
 
@@ -289,8 +278,7 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_many_next([("Ada Brandt", "2025-07-14 12:30")], top=3).shape
-        (3, 5)
+        >>> model.predict_many_next([("Ada Brandt", "2025-07-14 12:30")], top=2).round(2)
         """
         return answers.top_next_venues(self._fitted.predictor(history), queries, steps, top)
 
@@ -318,9 +306,7 @@ class Model:
 
         Examples
         --------
-        >>> wait = model.predict_time("Ada Brandt", after="2025-07-14 12:30")
-        >>> print(wait["wait_q10"] < wait["wait_median"] < wait["wait_q90"])
-        True
+        >>> model.predict_time("Ada Brandt", after="2025-07-14 12:30").round(2)
         """
         query = one_query(user, after, category)
         return self.predict_many_times(query, history).drop(columns="query").iloc[0].rename(None)
@@ -342,8 +328,7 @@ class Model:
 
         Examples
         --------
-        >>> list(model.predict_many_times([("Ada Brandt", "2025-07-14 12:30")]))
-        ['query', 'wait_q10', 'wait_median', 'wait_q90', 'p_within_24h']
+        >>> model.predict_many_times([("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]).round(2)
         """
         return answers.next_times(self._fitted.predictor(history), queries)
 
@@ -372,8 +357,7 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_rate("Ada Brandt", after="2025-07-14 12:30", hours=2).shape
-        (13, 2)
+        >>> model.predict_rate("Ada Brandt", after="2025-07-14 12:30", hours=2).head(3).round({"rate": 3})
         """
         return answers.rate_ahead(self._fitted.predictor(history), user, after, hours, category)
 
@@ -406,8 +390,7 @@ class Model:
         Examples
         --------
         >>> train, test = data.split(test_days=14)
-        >>> list(stp.fit(train).score(test, history=data).index)
-        ['where', 'when']
+        >>> stp.fit(train, "paper").score(test, history=data).round(2)
         """
         return self._fitted.score(test, history)
 
@@ -427,8 +410,7 @@ class Model:
 
         Examples
         --------
-        >>> model.summary()["parameter"].unique().tolist()
-        ['share of where', 'share of when', 'mu', 'own share', 'link share']
+        >>> model.summary()[["parameter", "of", "estimate", "low", "high"]].head(3).round(2)
         """
         return summary.summary_table(self._fitted)
 
@@ -448,8 +430,7 @@ class Model:
 
         Examples
         --------
-        >>> model.causes().groupby("half")["share"].sum().round(6).to_dict()
-        {'when': 1.0, 'where': 1.0}
+        >>> model.causes().query("half == 'when'").round({"checkins": 1, "share": 2})
         """
         check_switch("intervals", intervals)
         return tables.causes(self._fitted, intervals)
@@ -495,8 +476,8 @@ class Model:
 
         Examples
         --------
-        >>> list(model.influence())[:7]
-        ['source', 'target', 'alpha', 'checkins', 'share', 'q_value', 'kind']
+        >>> links = model.influence().query("kind == 'follows'")
+        >>> links[["source", "target", "share", "share_low", "share_high", "follow_chance"]].head(3).round(2)
         """
         check_switch("intervals", intervals)
         return influence.influence_table(self._fitted, evidence, progress, self._runtime(workers, scheduler), intervals)
@@ -518,8 +499,7 @@ class Model:
 
         Examples
         --------
-        >>> list(model.link_checkins("Ada Brandt", "Amir Sethi"))
-        ['time', 'venue', 'probability', 'source_time']
+        >>> model.link_checkins("Eli Halden", "Ada Brandt").head(3).round({"probability": 2})
         """
         return influence.link_checkins(self._fitted.predictor(), self._fitted.influence_half, source, target)
 
@@ -541,8 +521,7 @@ class Model:
 
         Examples
         --------
-        >>> list(model.tables()["mu"])
-        ['user', 'category', 'mu', 'mu_low', 'mu_high', 'prior_only']
+        >>> model.tables()["mu"].nlargest(3, "mu").round(4)
         """
         check_switch("intervals", intervals)
         return tables.parameter_tables(self._fitted, intervals)

@@ -10,7 +10,7 @@ Each cue k supplies a_k or x_k, which is a constant or a decayed count of past c
 
 All other numbers here are constants, and every data set uses the same ones. They were chosen on validation data, with
 two exceptions: the mixture's prior and its length of memory were set while looking at the calibration on the test set
-of Foursquare NYC. That calibration is therefore not an independent result (see docs/results.md).
+of Foursquare NYC. That calibration is therefore not an independent result (see docs/methods/results.md).
 
 Model files store the cues' names, so those must not change.
 """

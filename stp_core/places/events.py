@@ -91,8 +91,7 @@ def events(data: Data) -> pd.DataFrame:
     Examples
     --------
     >>> found = stp.events(data)
-    >>> found.loc[0, "scope"], data.venue_labels[found.loc[0, "venue"]]
-    ('venue', 'Festival Green')
+    >>> found[["start", "scope", "venue", "people", "expected", "q_value"]].round({"expected": 1, "q_value": 3})
     """
     data = as_checkins(data)
     days = Days.of(data) if len(data) else None

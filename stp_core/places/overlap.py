@@ -50,8 +50,7 @@ def overlap(data: Data, venue: Any) -> pd.DataFrame:
     Examples
     --------
     >>> chain = data.filter(name="copper kettle").venues.index
-    >>> list(stp.overlap(data, chain))
-    ['venue', 'shared', 'share', 'lift', 'q_value']
+    >>> stp.overlap(data, chain).head(3).round(2)
     """
     data = as_checkins(data)
     is_here = in_group(data, venue)[data.venue]

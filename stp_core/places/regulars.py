@@ -51,8 +51,7 @@ def regulars(data: Data, venue: Any = None, days: Length = 28) -> pd.DataFrame:
 
     Examples
     --------
-    >>> sorted(set(stp.regulars(data)["status"]))
-    ['active', 'gone', 'lapsed', 'slipping']
+    >>> stp.regulars(data, "v001").head(3).round({"return_chance": 2})
     """
     horizon_days = as_length("days", days, 24, least=1)
     data = as_checkins(data)

@@ -63,9 +63,7 @@ def trends(data: Data, weeks: int = 4) -> pd.DataFrame:
 
     Examples
     --------
-    >>> table = stp.trends(data)
-    >>> sorted(set(table["status"]) & {"new", "silent", "steady"})
-    ['new', 'silent', 'steady']
+    >>> stp.trends(data).head(3).round(2)
     """
     check_count("weeks", weeks)
     data = as_checkins(data)

@@ -106,9 +106,7 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
 
     Examples
     --------
-    >>> visits = stp.read_checkins("sample_data/checkins.csv", friends="sample_data/friends.csv")
-    >>> len(visits.users), len(visits.friends) > 0
-    (240, True)
+    >>> stp.read_checkins("sample_data/checkins.csv", friends="sample_data/friends.csv", timezone="America/Denver")
     """
     zone, file_zone = (zone_name(each) if each else None for each in (options.timezone, options.file_timezone))
     options, columns = replace(options, timezone=zone, file_timezone=file_zone), options.columns

@@ -159,8 +159,8 @@ def demo_city(seed: int = 0) -> Simulation:
     Examples
     --------
     >>> city = stp.demo_city()
-    >>> len(city.data.users), list(city.ties)
-    (240, ['source', 'target', 'kind'])
+    >>> len(city.data.users)
+    >>> city.ties.head(3)
     """
     check_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)

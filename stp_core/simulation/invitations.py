@@ -82,8 +82,7 @@ def suggest_invitees(
 
     Examples
     --------
-    >>> stp.suggest_invitees(model, "v001", k=3).shape
-    (3, 3)
+    >>> stp.suggest_invitees(model, "v001", k=3).round(2)
     """
     check_count("k", k)
     fitted, hours = as_fitted(model), _period_hours(days)
@@ -152,8 +151,7 @@ def what_if(
     Examples
     --------
     >>> guests = stp.suggest_invitees(model, "v001", k=3)
-    >>> stp.what_if(model, "v001", guests)["group"].tolist()
-    ['chosen', 'random', 'most active']
+    >>> stp.what_if(model, "v001", guests)[["group", "extra", "low", "high", "clear", "companions"]].round(1)
     """
     check_count("seed", seed, least=0)
     check_count("runs", runs, least=2, most=10_000)

@@ -1,6 +1,6 @@
 """Ties between people, inferred from the timing of their check-ins: who follows whom, and who goes out together.
 
-No fitted model is used. `docs/ties.md` describes the method. The modules, in the order of the work, are:
+No fitted model is used. `docs/methods/ties.md` describes the method. The modules, in the order of the work, are:
 
 - `episodes` merges a person's repeated check-ins at a venue into episodes.
 - `candidates` chooses the pairs to test, and `shared_venues` tests whether they have many venues in common.

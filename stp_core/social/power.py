@@ -59,9 +59,7 @@ def detectable_following(data: Data, seed: int = 0, progress: OnStep = None) -> 
 
     Examples
     --------
-    >>> trials = stp.detectable_following(data)
-    >>> bool(trials["found"].iloc[0] < trials["found"].iloc[4])
-    True
+    >>> stp.detectable_following(data).query("lag_hours == 4")
     """
     check_count("seed", seed, least=0)
     data, rng = as_checkins(data), np.random.default_rng(seed)

@@ -108,9 +108,8 @@ def ties(
 
     Examples
     --------
-    >>> found = stp.ties(data)
-    >>> len(found) == 2 * len(data.friends), "follows" in set(found["kind"])
-    (True, True)
+    >>> follows = stp.ties(data).query("kind == 'follows'")
+    >>> follows[["source", "target", "follow_chance", "follow_low", "follow_high", "lag_hours"]].head(3).round(2)
     """
     check_count("seed", seed, least=0)
     data = as_checkins(data)

@@ -73,8 +73,7 @@ def word_of_mouth(data: Data, seed: int = 0, progress: OnStep = None) -> pd.Seri
 
     Examples
     --------
-    >>> stp.word_of_mouth(data).index.tolist()
-    ['estimate', 'low', 'high']
+    >>> stp.word_of_mouth(data).round(2)
     """
     check_count("seed", seed, least=0)
     data, rng = as_checkins(data), np.random.default_rng(seed)

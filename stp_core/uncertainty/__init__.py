@@ -11,5 +11,6 @@ shared_factors.py     The user's part of the information on the shared factors, 
 users.py              The loop over a block's users, which calls those four.
 halves.py             The entry point, `half_intervals`. It runs the blocks, and adds up their sums.
 
-`models/intervals.py` turns the results into the columns that users see. `docs/parameters.md` explains the method.
+`models/intervals.py` turns the results into the columns that users see.
+`docs/methods/intervals.md` explains the method.
 """

@@ -77,7 +77,7 @@ class Viewer:
 
 
 class Nginx:
-    """nginx on 127.0.0.1 with the configuration in docs/sharing.md, and a certificate that is made for the test."""
+    """nginx on 127.0.0.1 with the configuration in docs/reference/sharing.md, and a certificate of its own."""
 
     def __init__(self, folder, port, dashboard_port):
         self.origin, self.folder = f"https://127.0.0.1:{port}", folder
@@ -85,7 +85,7 @@ class Nginx:
         request = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -keyout key.pem -out certificate.pem"
         names = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
         subprocess.run([*request.split(), *names], cwd=folder, check=True, capture_output=True)
-        (site,) = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs" / "sharing.md").read_text("utf-8"), re.DOTALL)
+        (site,) = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/reference/sharing.md").read_text("utf-8"), re.DOTALL)
         for written, here in {
             "listen 443": f"listen 127.0.0.1:{port}",
             "127.0.0.1:8501": f"127.0.0.1:{dashboard_port}",

@@ -35,7 +35,7 @@ in a row at one place are then a stay, so in step 2 only the one following fix i
 `find_stays` does steps 1 to 4, and `continues_previous_stay` does the test of step 5.
 
 All the thresholds were set by judgement. They were checked on simulated tracks with known stays (see "Stays from GPS
-tracks" in ``docs/results.md``), but not on real tracks.
+tracks" in ``docs/methods/results.md``), but not on real tracks.
 """
 
 from collections.abc import Iterator
