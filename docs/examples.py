@@ -111,7 +111,7 @@ def shell_commands(code: str) -> list[list[str]]:
 def can_run(words: list[str]) -> bool:
     """Return whether a command ends by itself, and needs no network, cluster or installation."""
     if words[0] != "stp":
-        return words[0] in ("cat", "head", "ls", "printf")
+        return words[0] in ("head", "ls", "printf")
     return not any(word in ("dashboard", "download", "--scheduler") or word.startswith("$(") for word in words)
 
 

@@ -24,7 +24,6 @@ SLOW = (
     "tests/social/test_word_of_mouth.py",
     "tests/test_docs.py::test_examples",
     "tests/test_reference.py::test_example",
-    "tests/test_reference.py::test_the_notebook",
     "tests/test_surroundings.py",
     "tests/test_writing.py::test_a_command_replaces",
     "tests/uncertainty/test_coverage.py",

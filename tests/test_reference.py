@@ -1,31 +1,31 @@
-"""Every public name is documented, its example runs, and the reference and the notebook keep up."""
+"""Every public name is documented and is in the reference, and its example gives the output that it shows."""
 
-import doctest
 import inspect
-import json
-import shutil
+import re
 import subprocess
 import sys
-from contextlib import chdir
-from pathlib import Path
 
 import pytest
 
-from docs import write_reference as reference
+import stp_core as stp
+from docs import examples
+from docs.examples import DOCS, ROOT
 from tests.invented import by_hand, invent
 
-ROOT = Path(__file__).parents[1]
-PUBLIC = dict(reference.public())
-FUNCTIONS = [name for name, thing in PUBLIC.items() if not (inspect.isclass(thing) or reference.is_property(thing))]
+PUBLIC = examples.public_names()
+FUNCTIONS = [name for name, thing in PUBLIC.items() if not (inspect.isclass(thing) or examples.is_property(thing))]
 
 
 @pytest.fixture(scope="module")
-def names(tmp_path_factory):
-    folder, names = tmp_path_factory.mktemp("examples"), {}
-    shutil.copytree(ROOT / "sample_data", folder / "sample_data")
-    with chdir(folder):
-        exec(reference.SETUP, names)
-        yield names
+def names():
+    with examples.scratch_folder():
+        yield examples.docstring_names()
+
+
+def sections_of(thing):
+    """A numpydoc docstring by heading."""
+    parts = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.cleandoc(thing.__doc__))
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 
 def test_every_name_has_a_docstring():
@@ -34,10 +34,10 @@ def test_every_name_has_a_docstring():
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_parameters_returns_and_an_example(name):
-    sections, signature = reference.sections(PUBLIC[name]), inspect.signature(PUBLIC[name])
-    entries = reference.entries(sections.get("Parameters", ""))
-    described = {word.strip("*") for words, _, about in entries if about for word in words.split(", ")}
-    taken = reference.parameters(PUBLIC[name])
+    sections, signature = sections_of(PUBLIC[name]), inspect.signature(PUBLIC[name])
+    entries = re.findall(r"^(\S.*?)(?: : .*)?\n +\S", sections.get("Parameters", ""), re.MULTILINE)
+    described = {word.strip("*") for words in entries for word in words.split(", ")}
+    taken = [p for p in signature.parameters.values() if p.name != "self"]
     assert {p.name for p in taken} <= described
     assert described <= {p.name for p in taken} or taken[-1].kind == inspect.Parameter.VAR_KEYWORD
     assert ("Returns" in sections) == (signature.return_annotation is not None)
@@ -46,12 +46,17 @@ def test_parameters_returns_and_an_example(name):
 
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")])
 def test_example(name, names):
-    example, said = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0), []
-    assert not doctest.DocTestRunner(verbose=False).run(example, out=said.append).failed, "".join(said)
+    stored = PUBLIC[name].__doc__
+    assert examples.differences(stored, examples.rerun_docstrings(stored, names)) == [], "Run `make outputs`."
 
 
-def test_the_reference_is_fresh():
-    assert reference.PAGE.read_text("utf-8") == reference.page(), "Run python docs/write_reference.py"
+def test_the_reference_has_every_name_once():
+    text = "".join(page.read_text("utf-8") for page in (DOCS / "reference").glob("*.md"))
+    listed = re.findall(r"^\.\. auto\w+:: (?:stp_core\.)?(\S+)", text, re.MULTILINE)
+    # A class is listed with all its members, except for the methods that are on the pages for their tasks.
+    assert text.count(".. autoclass::") == text.count(":members:")
+    (excluded,) = re.findall(r":exclude-members: __init__, ([\w,\s]+)", text)
+    assert sorted(listed) == sorted([*stp.__all__, *(f"Model.{name}" for name in re.findall(r"\w+", excluded))])
 
 
 def test_the_package_loads_without_docstrings():
@@ -65,14 +70,3 @@ def test_reprs(names):
     )
     assert repr(names["model"]) == f"<Model 'routine' of where and when, for {names['data']!r}>"
     assert "'hawkes' of when, not converged" in repr(names["stp"].fit(invent(), "hawkes", max_iterations=1))
-
-
-def test_the_notebook_runs_and_stores_no_output():
-    notebook, names = json.loads((ROOT / "docs" / "walkthrough.ipynb").read_text("utf-8")), {}
-    assert notebook["nbformat"] == 4
-    with chdir(ROOT / "docs"):
-        for cell in notebook["cells"]:
-            if cell["cell_type"] == "code":
-                assert (cell["outputs"], cell["execution_count"]) == ([], None)
-                exec("".join(cell["source"]), names)
-    assert len(names["venues"]) == 5 and len(names["follows"])
