@@ -42,6 +42,10 @@ def activity(data: Data, by: str | Sequence[str] = "day", km: float = 1.0) -> pd
     Examples
     --------
     >>> stp.activity(data.filter(weekdays=["Sat", "Sun"]), by=["weekday", "category"]).head(3)
+       weekday category  checkins
+    0        5      Bar       948
+    1        5     Café      1003
+    2        5      Gym       124
     """
     data, names = as_checkins(data), list(dict.fromkeys(as_list(by) or ["day"]))
     for name in names:
@@ -150,6 +154,10 @@ def flows(data: Data, km: float | None = None) -> pd.DataFrame:
     Examples
     --------
     >>> stp.flows(data).head(3)
+      from_venue to_venue  trips
+    0       v133     v060     17
+    1       v133     v200     17
+    2       v135     v176     17
     """
     data = as_checkins(data)
     return count_trips(data, find_trips(data), km)

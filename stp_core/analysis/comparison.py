@@ -73,6 +73,10 @@ def compare(model_a: ModelLike, model_b: ModelLike) -> pd.DataFrame:
     >>> before, after = (stp.fit(part, "paper") for part in data.split(test_fraction=0.5))
     >>> changes = stp.compare(before, after).query("parameter == 'mu'")
     >>> changes[["user", "category", "a", "b", "change_low", "change_high", "q_value"]].head(3).round(3)
+                user category      a      b  change_low  change_high  q_value
+    3    Priya Baird      Bar  0.012  0.039       0.015        0.047    0.133
+    5   Tariq Ekwall      Gym  0.001  0.011       0.006        0.022    0.207
+    11  Sofia Ulrich      Gym  0.001  0.011       0.005        0.021    0.207
     """
     a, b = as_fitted(model_a), as_fitted(model_b)
     _check_comparable(a, b)

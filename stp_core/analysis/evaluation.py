@@ -133,6 +133,10 @@ def evaluate(
     --------
     >>> scores = stp.evaluate(data, models=["own-frequency"], test_days=3)
     >>> scores.query("metric == 'accuracy' and at == 1").round(2)
+                 model                  task    metric   at  value   low  high
+    0    own-frequency                 venue  accuracy  1.0   0.10  0.08  0.12
+    164  own-frequency  venue_given_category  accuracy  1.0   0.43  0.40  0.47
+    328  own-frequency            next_venue  accuracy  1.0   0.10  0.08  0.12
     """
     return evaluate_in_detail(data, models, test_days, test_fraction, progress, **settings).table
 
@@ -169,6 +173,10 @@ def evaluate_in_detail(
     --------
     >>> detail = stp.evaluate_in_detail(data, "poisson", test_days=3)
     >>> detail.calibration.head(3).round(2)
+         model  task  predicted  observed  count
+    0  poisson  time       0.07      0.14     70
+    1  poisson  time       0.15      0.23    166
+    2  poisson  time       0.25      0.35    163
     """
     data = as_checkins(data)
     settings_by_model = _chosen_models(models, data)

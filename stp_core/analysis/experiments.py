@@ -70,7 +70,12 @@ def run_experiments(quick: bool = False, progress: OnStep = None) -> dict[str, p
     --------
     >>> tables = stp.run_experiments(quick=True)
     >>> sorted(tables)
+    ['edge_auc', 'interevent', 'iterations', 'roc', 'sociality', 'training_size']
     >>> tables["edge_auc"].head(3).round(2)
+                graph  seed  checkins   auc
+    0  core-periphery     0      1280  0.78
+    1  core-periphery     0      5120  0.90
+    2  core-periphery     0     12800  0.96
     """
     check_progress(progress)
     seeds = range(1 if quick else 3)

@@ -122,6 +122,9 @@ def check_forecast(
     --------
     >>> check = stp.check_forecast(data, weeks=1, venues=10)
     >>> check[["period", "model", "past_weeks", "last_week", "smoothing", "bias", "coverage"]].round(2)
+      period  model  past_weeks  last_week  smoothing  bias  coverage
+    0   hour   0.67        0.69       0.82       0.84  0.99      0.94
+    1    day   3.64        3.99       4.38       3.90  0.99      0.88
     """
     data, number = as_checkins(data), in_hours(weeks, WEEK_HOURS)  # This also reads a length such as "14 days".
     weeks = int(number) if isinstance(number, float) and number.is_integer() else number

@@ -55,6 +55,9 @@ def friends_gain(
     Examples
     --------
     >>> stp.friends_gain(data, "paper", test_days=7).round(3)
+               metric  with_friends  without_friends   gain    low   high
+    0        accuracy         0.159            0.113  0.046  0.035  0.056
+    1  log_likelihood        -4.660           -4.788  0.128  0.101  0.155
     """
     data = as_checkins(data)
     name, settings = name_and_settings(model or None, data)

@@ -52,6 +52,10 @@ def interevent_times(source: Data | Model, same_category: bool = True, seed: int
     Examples
     --------
     >>> stp.interevent_times(data).head(3).round(2)
+             user category  gap_hours
+    0  Chen Okoro     Café       0.31
+    1   Mei Abbot     Café       0.06
+    2  Uma Fontes     Café       0.51
     """
     check_switch("same_category", same_category)
     check_count("seed", seed, least=0)

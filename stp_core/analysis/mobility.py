@@ -79,6 +79,10 @@ def people(data: Data, model: ModelLike | None = None) -> pd.DataFrame:
     Examples
     --------
     >>> stp.people(data)[["user", "checkins", "venues", "radius_km", "kind", "frequency"]].head(3).round(2)
+             user  checkins  venues  radius_km      kind  frequency
+    0  Ada Brandt       136      35       2.26  explorer  most days
+    1  Ada Ekwall       108      39       3.00  returner  most days
+    2  Ada Ibarra        39      12       1.83  explorer     weekly
     """
     data = as_checkins(data)
     positions = np.radians(data.venues[["latitude", "longitude"]].to_numpy())

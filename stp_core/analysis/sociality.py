@@ -51,6 +51,10 @@ def sociality(data: Data, windows_hours: Sequence[Length] | Length = WINDOWS_HOU
     Examples
     --------
     >>> stp.sociality(data, windows_hours=168).head(3).round(2)
+       window_hours        user  checkins   own  friends_only   new
+    0           168  Ada Brandt       136  0.57          0.20  0.23
+    1           168  Ada Ekwall       108  0.46          0.34  0.19
+    2           168  Ada Ibarra        39  0.46          0.08  0.46
     """
     data, windows = as_checkins(data), [in_hours(window) for window in as_list(windows_hours)]
     if not windows or not all(isinstance(window, int | float) and window > 0 for window in windows):

@@ -75,7 +75,13 @@ class Checkins:
     Examples
     --------
     >>> data
+    <Checkins: 29,426 of 240 users at 219 venues, Mon 05 May 2025, 00:00 to Mon 14 Jul 2025, 12:58>
     >>> data.venues.head(3)
+                      name category  latitude  longitude
+    venue
+    v001    Summit Taproom      Bar  39.72512 -104.99896
+    v002   Sparrow Taproom      Bar  39.72787 -105.02086
+    v003     Quartz Lounge      Bar  39.72562 -104.94877
     """
 
     hours: np.ndarray
@@ -136,6 +142,7 @@ class Checkins:
         --------
         >>> table = data.to_frame().assign(hours=data.hours)[:100]
         >>> len(stp.Checkins.from_table(table, data.calendar, data.venues))
+        100
         """
         user, users = sorted_codes(table["user"])
         venue, venue_ids = sorted_codes(table["venue"])
@@ -246,6 +253,10 @@ class Checkins:
         Examples
         --------
         >>> data.to_frame().head(3)
+                  user                      time venue
+        0  Yara Nyberg 2025-05-05 01:54:56-06:00  v031
+        1  Chen Ekwall 2025-05-05 06:02:22-06:00  v176
+        2   Chen Okoro 2025-05-05 06:50:54-06:00  v025
         """
         time_column = "time" if self.calendar.dated else "hours"
         times = self.calendar.to_times(self.hours)
@@ -319,6 +330,7 @@ class Checkins:
         Examples
         --------
         >>> data.filter("2025-06-01", "2025-07-01", hours=range(18, 24), weekdays=["Sat", "Sun"])
+        <Checkins: 1,029 of 197 users at 134 venues, Sun 01 Jun 2025, 00:00 to Tue 01 Jul 2025, 00:00>
         """
         return Selection.asked(self, start, end, users, categories, box, hours, weekdays, venues, name).of(self)
 
@@ -342,7 +354,9 @@ class Checkins:
         --------
         >>> train, test = data.split(test_days=14)
         >>> train
+        <Checkins: 23,560 of 240 users at 219 venues, Mon 05 May 2025, 00:00 to Mon 30 Jun 2025, 12:58>
         >>> test
+        <Checkins: 5,866 of 240 users at 219 venues, Mon 30 Jun 2025, 12:58 to Mon 14 Jul 2025, 12:58>
         """
         if test_days is not None and test_fraction is not None:
             raise InputError("Both test_days and test_fraction were given. Give one of them.")

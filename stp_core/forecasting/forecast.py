@@ -79,6 +79,10 @@ class Forecast:
         Examples
         --------
         >>> stp.forecast(data, days=1).venue(None).head(3).round({"expected": 1})
+                               time  expected   low  high
+        0 2025-07-14 13:00:00-06:00      24.0  18.0  32.0
+        1 2025-07-14 14:00:00-06:00       6.8   4.0  11.0
+        2 2025-07-14 15:00:00-06:00       6.2   4.0  10.0
         """
         return self._totals(venue, np.arange(len(self.times)), "hour")
 
@@ -98,6 +102,10 @@ class Forecast:
         Examples
         --------
         >>> stp.forecast(data).days(["v001", "v002"]).head(3).round({"expected": 1})
+                               time  expected  low  high  hours
+        0 2025-07-14 13:00:00-06:00       0.2  0.0   1.0     11
+        1 2025-07-15 00:00:00-06:00       0.3  0.0   1.0     24
+        2 2025-07-16 00:00:00-06:00       0.6  0.0   2.0     24
         """
         calendar = self._data.calendar
         days = calendar.days_of(calendar.all_to_hours(self.times.to_series()))
@@ -120,6 +128,10 @@ class Forecast:
         Examples
         --------
         >>> stp.forecast(data).total(["v001", "v002"]).round(1)
+        expected     5.9
+        low          2.0
+        high        11.0
+        dtype: float64
         """
         period: Period = "hour" if len(self.times) == 1 else "whole"
         return self._totals(venue, np.zeros(1, int), period).drop(columns="time").iloc[0].rename(None)
@@ -140,6 +152,11 @@ class Forecast:
         Examples
         --------
         >>> stp.forecast(data, days=1).city(top=2).head(4).round(2)
+                               time venue  expected
+        0 2025-07-14 13:00:00-06:00  v187      0.91
+        1 2025-07-14 13:00:00-06:00  v201      0.99
+        2 2025-07-14 14:00:00-06:00  v031      0.15
+        3 2025-07-14 14:00:00-06:00  v053      0.19
         """
         if top is not None:
             check_count("top", top)
@@ -176,6 +193,10 @@ class Forecast:
         Examples
         --------
         >>> stp.forecast(model, runs=5).visitors("v001").head(3).round(2)
+                   user  probability  expected
+        0    Kai Thorne         0.36      0.47
+        1   Rosa Marlow         0.36      0.47
+        2  Felix Keller         0.24      0.36
         """
         venues = self._positions(venue)
         table = self._simulated().visitors(venues)
@@ -200,6 +221,10 @@ class Forecast:
         Examples
         --------
         >>> stp.forecast(model, runs=5).likely_visitors("v001").head(3).round(2)
+                  user  expected
+        0   Kai Thorne      0.92
+        1  Rosa Marlow      0.38
+        2   Zoe Jessop      0.30
         """
         venues = self._positions(venue)
         table = self._simulated().likely_visitors(venues)
@@ -222,6 +247,7 @@ class Forecast:
         Examples
         --------
         >>> round(stp.forecast(model, runs=5).others("v001"), 1)
+        0.0
         """
         listed = self.likely_visitors(venue)["expected"].sum()
         return max(self._how_many.expected(self._positions(venue)) - float(listed), 0.0)
@@ -297,6 +323,10 @@ def forecast(
     --------
     >>> week = stp.forecast(data, days=7)
     >>> week.total("v001").round(1)
+    expected    3.7
+    low         1.0
+    high        8.0
+    dtype: float64
     """
     check_count("runs", runs, most=10_000)
     check_count("seed", seed, least=0)

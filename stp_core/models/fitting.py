@@ -156,7 +156,15 @@ def fit(
     --------
     >>> paper = stp.fit(data, "paper", sigma_hours=2)
     >>> paper.name, paper.settings["sigma_hours"]
+    ('paper', 2)
     >>> paper.causes().round(2)
+        half                       cause  checkins  share
+    0  where                       habit   3453.36   0.12
+    1  where                     friends   3056.57   0.10
+    2  where                 popular now   3082.91   0.10
+    3  where  trying somewhere at random  19833.16   0.67
+    4   when                  usual pace  24055.07   0.82
+    5   when                daily rhythm   5370.93   0.18
     """
     started = time.perf_counter()
     data, runtime = as_checkins(data), Runtime(workers, scheduler)

@@ -42,8 +42,11 @@ class Model:
     Examples
     --------
     >>> model.name, model.data is data, model.tuned, list(model.reports)
+    ('routine', True, (), ['where', 'when'])
     >>> model.settings["sources"], model.reports["where"].stop_reason
+    ('friends', 'converged')
     >>> model.predicts_venues, model.predicts_times, model.has_influence
+    (True, True, True)
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -137,6 +140,10 @@ class Model:
         Examples
         --------
         >>> model.predict_venues("Ada Brandt", "2025-07-14 12:30", top=3).round(2)
+           rank venue  probability
+        0     1  v162         0.41
+        1     2  v166         0.19
+        2     3  v168         0.11
         """
         query = one_query(user, time, category)
         return answers.top_venues(self._fitted.predictor(history), query, top, new_only).drop(columns="query")
@@ -162,6 +169,9 @@ class Model:
         --------
         >>> queries = [("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]
         >>> model.predict_many_venues(queries, top=1).round(2)
+           query  rank venue  probability
+        0      0     1  v162         0.41
+        1      1     1  v060         0.38
         """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
@@ -192,6 +202,10 @@ class Model:
         Examples
         --------
         >>> model.explain("Ada Brandt", "2025-07-14 12:30", "v162").head(3).round(2)
+                                cause  probability venue                        kind
+        0         friend Priya Thorne         0.40  v162                     friends
+        1                 time of day         0.01  v162                 time of day
+        2  trying somewhere at random         0.00  v162  trying somewhere at random
         """
         return answers.explain(self._fitted.predictor(history), user, time, venue, category)
 
@@ -221,6 +235,8 @@ class Model:
         Examples
         --------
         >>> model.reasons("Ada Brandt", "2025-07-14 12:30", "v162").head(1).round(1)
+          venue                    reason  factor
+        0  v162  the hour for such places     2.6
         """
         return answers.reasons(self._fitted.predictor(history), user, time, venue)
 
@@ -252,6 +268,9 @@ class Model:
         Examples
         --------
         >>> model.predict_next("Ada Brandt", after="2025-07-14 12:30", steps=2, top=1).round(2)
+           step  rank venue  probability
+        0     1     1  v162         0.18
+        1     2     1  v054         0.11
         """
         return self.predict_many_next(one_query(user, after), steps, top, history).drop(columns="query")
 
@@ -279,6 +298,9 @@ class Model:
         Examples
         --------
         >>> model.predict_many_next([("Ada Brandt", "2025-07-14 12:30")], top=2).round(2)
+           query  step  rank venue  probability
+        0      0     1     1  v162         0.18
+        1      0     1     2  v166         0.08
         """
         return answers.top_next_venues(self._fitted.predictor(history), queries, steps, top)
 
@@ -307,6 +329,11 @@ class Model:
         Examples
         --------
         >>> model.predict_time("Ada Brandt", after="2025-07-14 12:30").round(2)
+        wait_q10         2.68
+        wait_median     18.11
+        wait_q90        29.82
+        p_within_24h     0.73
+        dtype: float64
         """
         query = one_query(user, after, category)
         return self.predict_many_times(query, history).drop(columns="query").iloc[0].rename(None)
@@ -329,6 +356,9 @@ class Model:
         Examples
         --------
         >>> model.predict_many_times([("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]).round(2)
+           query  wait_q10  wait_median  wait_q90  p_within_24h
+        0      0      2.68        18.11     29.82          0.73
+        1      1      0.97        12.87     24.81          0.89
         """
         return answers.next_times(self._fitted.predictor(history), queries)
 
@@ -358,6 +388,10 @@ class Model:
         Examples
         --------
         >>> model.predict_rate("Ada Brandt", after="2025-07-14 12:30", hours=2).head(3).round({"rate": 3})
+                               time   rate
+        0 2025-07-14 12:30:00-06:00  0.095
+        1 2025-07-14 12:40:00-06:00  0.083
+        2 2025-07-14 12:50:00-06:00  0.070
         """
         return answers.rate_ahead(self._fitted.predictor(history), user, after, hours, category)
 
@@ -391,6 +425,9 @@ class Model:
         --------
         >>> train, test = data.split(test_days=14)
         >>> stp.fit(train, "paper").score(test, history=data).round(2)
+        where   -4.68
+        when    -5.26
+        dtype: float64
         """
         return self._fitted.score(test, history)
 
@@ -411,6 +448,10 @@ class Model:
         Examples
         --------
         >>> model.summary()[["parameter", "of", "estimate", "low", "high"]].head(3).round(2)
+                parameter                       of  estimate   low  high
+        0  share of where                    habit      0.13  0.12  0.15
+        1  share of where              time of day      0.56  0.53  0.59
+        2  share of where  what usually comes next      0.01  0.00  0.02
         """
         return summary.summary_table(self._fitted)
 
@@ -431,6 +472,11 @@ class Model:
         Examples
         --------
         >>> model.causes().query("half == 'when'").round({"checkins": 1, "share": 2})
+            half            cause  checkins  share
+        8   when       usual pace     654.3   0.02
+        9   when  recent activity    8639.7   0.29
+        10  when     daily rhythm    2536.5   0.09
+        11  when    weekly rhythm   17595.5   0.60
         """
         check_switch("intervals", intervals)
         return tables.causes(self._fitted, intervals)
@@ -478,6 +524,10 @@ class Model:
         --------
         >>> links = model.influence().query("kind == 'follows'")
         >>> links[["source", "target", "share", "share_low", "share_high", "follow_chance"]].head(3).round(2)
+                  source      target  share  share_low  share_high  follow_chance
+        5   Priya Thorne  Ada Brandt   0.11       0.06        0.19           0.30
+        7     Eli Ibarra  Ada Ekwall   0.28       0.21        0.41           0.39
+        29    Ana Ibarra  Ada Zeller   0.19       0.13        0.32           0.40
         """
         check_switch("intervals", intervals)
         return influence.influence_table(self._fitted, evidence, progress, self._runtime(workers, scheduler), intervals)
@@ -500,6 +550,10 @@ class Model:
         Examples
         --------
         >>> model.link_checkins("Eli Halden", "Ada Brandt").head(3).round({"probability": 2})
+                               time venue  probability               source_time
+        0 2025-05-24 19:37:59-06:00  v202         0.50 2025-05-24 18:58:46-06:00
+        1 2025-06-21 19:46:04-06:00  v167         0.47 2025-06-20 09:27:22-06:00
+        2 2025-06-08 08:03:02-06:00  v045         0.37 2025-06-07 11:13:23-06:00
         """
         return influence.link_checkins(self._fitted.predictor(), self._fitted.influence_half, source, target)
 
@@ -522,6 +576,10 @@ class Model:
         Examples
         --------
         >>> model.tables()["mu"].nlargest(3, "mu").round(4)
+                       user    category      mu  mu_low  mu_high  prior_only
+        998       Leo Okoro  Restaurant  0.0001     0.0   0.0539       False
+        654   Hugo Sandoval  Restaurant  0.0001     0.0   0.0394       False
+        1174   Nadia Ekwall  Restaurant  0.0001     0.0   0.0373       False
         """
         check_switch("intervals", intervals)
         return tables.parameter_tables(self._fitted, intervals)

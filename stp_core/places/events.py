@@ -92,6 +92,10 @@ def events(data: Data) -> pd.DataFrame:
     --------
     >>> found = stp.events(data)
     >>> found[["start", "scope", "venue", "people", "expected", "q_value"]].round({"expected": 1, "q_value": 3})
+                          start  scope venue  people  expected  q_value
+    0 2025-06-07 04:00:00-06:00  venue  v144      93       2.8    0.000
+    1 2025-05-12 04:00:00-06:00  venue  v198      29       7.9    0.025
+    2 2025-06-17 04:00:00-06:00  venue  v201      52      21.7    0.047
     """
     data = as_checkins(data)
     days = Days.of(data) if len(data) else None

@@ -51,6 +51,10 @@ def overlap(data: Data, venue: Any) -> pd.DataFrame:
     --------
     >>> chain = data.filter(name="copper kettle").venues.index
     >>> stp.overlap(data, chain).head(3).round(2)
+      venue  shared  share  lift  q_value
+    0  v195      34   0.18  1.20     0.23
+    1  v219      34   0.18  1.20     0.23
+    2  v046      34   0.18  1.16     1.00
     """
     data = as_checkins(data)
     is_here = in_group(data, venue)[data.venue]

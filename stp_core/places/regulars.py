@@ -52,6 +52,10 @@ def regulars(data: Data, venue: Any = None, days: Length = 28) -> pd.DataFrame:
     Examples
     --------
     >>> stp.regulars(data, "v001").head(3).round({"return_chance": 2})
+              user venue  visits                      last  return_chance  status
+    0   Kai Thorne  v001       6 2025-07-04 21:04:06-06:00           0.87  active
+    1  Rosa Marlow  v001       6 2025-07-03 20:14:40-06:00           0.88  active
+    2   Zoe Jessop  v001       4 2025-07-03 21:29:50-06:00           0.69  active
     """
     horizon_days = as_length("days", days, 24, least=1)
     data = as_checkins(data)

@@ -64,6 +64,10 @@ def trends(data: Data, weeks: int = 4) -> pd.DataFrame:
     Examples
     --------
     >>> stp.trends(data).head(3).round(2)
+      venue  before  after  change  change_low  change_high  q_value  status
+    0  v177       0     69     inf       18.45          inf      0.0     new
+    1  v193      60      0    0.00        0.00         0.06      0.0  silent
+    2  v167      12     39    3.29        1.86         6.12      0.0  rising
     """
     check_count("weeks", weeks)
     data = as_checkins(data)

@@ -107,6 +107,7 @@ def read_checkins(source: Source, options: ReadingOptions) -> Checkins:
     Examples
     --------
     >>> stp.read_checkins("sample_data/checkins.csv", friends="sample_data/friends.csv", timezone="America/Denver")
+    <Checkins: 29,425 of 240 users at 219 venues, Mon 05 May 2025, 01:54 to Mon 14 Jul 2025, 12:58>
     """
     zone, file_zone = (zone_name(each) if each else None for each in (options.timezone, options.file_timezone))
     options, columns = replace(options, timezone=zone, file_timezone=file_zone), options.columns

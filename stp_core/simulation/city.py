@@ -160,7 +160,12 @@ def demo_city(seed: int = 0) -> Simulation:
     --------
     >>> city = stp.demo_city()
     >>> len(city.data.users)
+    240
     >>> city.ties.head(3)
+             source      target  kind
+    0    Amir Sethi  Ada Brandt  none
+    1  Arjun Ulrich  Ada Brandt  none
+    2    Eli Halden  Ada Brandt  none
     """
     check_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)

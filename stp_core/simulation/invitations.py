@@ -83,6 +83,10 @@ def suggest_invitees(
     Examples
     --------
     >>> stp.suggest_invitees(model, "v001", k=3).round(2)
+               user  score  supported
+    0  Priya Thorne   6.41       True
+    1  Rafa Dunmore   5.84       True
+    2    Eli Ibarra   5.63       True
     """
     check_count("k", k)
     fitted, hours = as_fitted(model), _period_hours(days)
@@ -152,6 +156,10 @@ def what_if(
     --------
     >>> guests = stp.suggest_invitees(model, "v001", k=3)
     >>> stp.what_if(model, "v001", guests)[["group", "extra", "low", "high", "clear", "companions"]].round(1)
+             group  extra   low  high  clear  companions
+    0       chosen   18.1  14.8  31.4   True         0.1
+    1       random    0.5   0.4   0.9   True         0.1
+    2  most active    0.3   0.0   0.5   True         0.0
     """
     check_count("seed", seed, least=0)
     check_count("runs", runs, least=2, most=10_000)

@@ -131,7 +131,12 @@ def simulate(
     --------
     >>> truth = stp.simulate("homophily", users=16, checkins=2000)
     >>> len(truth.data), truth.model.name
+    (2000, 'paper')
     >>> truth.model.tables(intervals=False)["beta"].head(3).round(3)
+      user   beta
+    0  u01  0.085
+    1  u02  0.082
+    2  u03  0.039
     """
     check_choice("graph", graph, GRAPHS)
     check_count("users", users, most=200_000)

@@ -60,6 +60,12 @@ def detectable_following(data: Data, seed: int = 0, progress: OnStep = None) -> 
     Examples
     --------
     >>> stp.detectable_following(data).query("lag_hours == 4")
+       lag_hours  follow_chance  planted  found  leader_visits
+    0        4.0           0.05       40      1           92.0
+    1        4.0           0.10       40      5           92.0
+    2        4.0           0.20       40     26           92.0
+    3        4.0           0.40       40     37           92.0
+    4        4.0           0.80       40     40           92.0
     """
     check_count("seed", seed, least=0)
     data, rng = as_checkins(data), np.random.default_rng(seed)

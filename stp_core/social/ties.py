@@ -110,6 +110,10 @@ def ties(
     --------
     >>> follows = stp.ties(data).query("kind == 'follows'")
     >>> follows[["source", "target", "follow_chance", "follow_low", "follow_high", "lag_hours"]].head(3).round(2)
+            source         target  follow_chance  follow_low  follow_high  lag_hours
+    78  Ana Ibarra     Ada Zeller           0.40        0.21         0.65      44.90
+    79  Ana Ibarra     Ana Fontes           0.43        0.27         0.65      39.38
+    80  Ana Ibarra  Camila Zeller           0.31        0.15         0.43      48.89
     """
     check_count("seed", seed, least=0)
     data = as_checkins(data)

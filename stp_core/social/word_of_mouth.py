@@ -74,6 +74,10 @@ def word_of_mouth(data: Data, seed: int = 0, progress: OnStep = None) -> pd.Seri
     Examples
     --------
     >>> stp.word_of_mouth(data).round(2)
+    estimate    0.70
+    low         0.36
+    high        1.04
+    dtype: float64
     """
     check_count("seed", seed, least=0)
     data, rng = as_checkins(data), np.random.default_rng(seed)
