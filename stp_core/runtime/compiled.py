@@ -1,12 +1,13 @@
 """Decorators that compile loops with numba, and the array helpers that compiled loops share.
 
 A compiled function is called a *kernel*. Kernels release the GIL, so threads can run them in parallel, and their
-machine code is cached on disk. There are four decorators:
+machine code is cached on disk. There are five decorators:
 
     kernel              The usual one. The function cannot allocate arrays, so its caller passes in the arrays for
                         results and for scratch space.
     allocating_kernel   For a function that has to allocate arrays.
-    inline              For a small helper that is compiled into the kernels that call it. Python must not call it.
+    subroutine          For a function that only kernels call. Python must not call it. It compiles sooner.
+    inline              Like `subroutine`, for a small function whose code should be copied into each caller.
     summing_kernel      Like `inline`, and the compiler may reorder floating-point sums in order to vectorise them.
 
 With the environment variable NUMBA_DISABLE_JIT=1, all kernels run as plain Python, which helps in debugging.
@@ -15,57 +16,25 @@ Groups of different sizes are stored as in a compressed sparse row (CSR) matrix.
 says that group i is at the positions ``ptr[i]:ptr[i + 1]`` of another array.
 """
 
-import hashlib
-from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import config, njit, types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from stp_core.runtime.compiler import compile_lazily
+
 _IN_PLAIN_PYTHON = vars(config)["DISABLE_JIT"]
-# The source files that a kernel may call into, or take constants from, outside its own file.
-_PACKAGE = Path(__file__).parents[1]
-_SHARED_SOURCES = [*_PACKAGE.glob("engine/**/*.py"), *_PACKAGE.glob("runtime/*.py"), _PACKAGE / "data" / "calendar.py"]
-_SHARED_SOURCES += _PACKAGE.glob("uncertainty/*.py")
-_SHARED_SOURCES_HASH = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_SHARED_SOURCES)))).digest()
-
-
-def _load_index_or_empty(load_index: Callable[[], dict[Any, str]]) -> dict[Any, str]:
-    """Return numba's index of a function's cached machine code, or an empty one if it names a class that is gone.
-
-    The index is a pickle that names the classes of the function's arguments. numba reads it before it checks that it
-    is up to date, which fails if one of those classes has since been moved or renamed.
-    """
-    try:
-        return load_index()
-    except (ImportError, AttributeError):
-        return {}
 
 
 def _compiler(**options: Any) -> Any:
-    """Return a decorator that compiles a function with these numba options, and caches the machine code on disk."""
-
-    def compiled(function: Callable[..., Any]) -> Any:
-        if _IN_PLAIN_PYTHON:  # hashes overflow on purpose, and NumPy would warn of it
-            return np.errstate(all="ignore")(function)
-        # parallel=True is not used, because one of numba's threading layers aborts when two fits run at once.
-        dispatcher = njit(nogil=True, error_model="numpy", **options)(function)
-        with suppress(RuntimeError):  # if no cache folder is writable, each process compiles for itself
-            dispatcher.enable_caching()
-            # numba discards cached code only when the kernel's own file changes. Adding the hash to its stamp makes it
-            # do so when a file that the kernel may call into changes, too. This uses numba's private attributes.
-            index = dispatcher._cache._cache_file
-            index._source_stamp = index._source_stamp, _SHARED_SOURCES_HASH
-            index._load_index = partial(_load_index_or_empty, index._load_index)
-        return dispatcher
-
-    return compiled
+    """Return a decorator that compiles a function with these numba options."""
+    if _IN_PLAIN_PYTHON:  # hashes overflow on purpose, and NumPy would warn of it
+        return lambda function: np.errstate(all="ignore")(function)
+    return partial(compile_lazily, **options)
 
 
 # This turns off numba's reference counting, which takes most of the time of a call that passes many arrays. Without it
@@ -74,6 +43,7 @@ _NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 allocating_kernel = _compiler()
 kernel = _compiler(**_NO_ALLOCATION)
+subroutine = _compiler(**_NO_ALLOCATION, no_cpython_wrapper=True)
 summing_kernel = _compiler(**_NO_ALLOCATION, **_INLINED, fastmath={"reassoc", "contract"})
 inline = _compiler(**_NO_ALLOCATION, **_INLINED)
 

@@ -14,7 +14,7 @@ from math import sqrt
 
 import numpy as np
 
-from stp_core.runtime.compiled import allocating_kernel, kernel
+from stp_core.runtime.compiled import allocating_kernel, subroutine
 from stp_core.uncertainty.responsibilities import Responsibilities
 
 # A weight that is almost the same as others can have any inflation. With this much, its interval is already as wide as
@@ -70,7 +70,7 @@ def covariance(information: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return inverse
 
 
-@kernel
+@subroutine
 def variance_inflation(information: np.ndarray, cov: np.ndarray, gradient: np.ndarray, j: int) -> float:
     """Return how many times larger a quantity's variance is than it would be if only weight j were unknown.
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stp_core.runtime.compiled import kernel
+from stp_core.runtime.compiled import kernel, subroutine
 
 # x stays within ± this. It is beyond the limits that EM puts on a factor, so the two ends stand for 0 and infinity.
 WIDEST_LOG = 80.0
@@ -40,7 +40,7 @@ class Point(NamedTuple):
     expected_slope: float
 
 
-@kernel
+@subroutine
 def evaluate(z: np.ndarray, p: np.ndarray, c: float, x: float) -> Point:
     """Return the change ℓ in log-likelihood when one weight is multiplied by exp(x), with its derivatives in x.
 
@@ -88,7 +88,7 @@ def maximum(z: np.ndarray, p: np.ndarray, c: float) -> tuple[float, Point]:
     return x, point
 
 
-@kernel
+@subroutine
 def limit(z: np.ndarray, p: np.ndarray, c: float, best_x: float, best: Point, drop: float, side: float) -> float:
     """Return one end of a weight's likelihood-ratio interval, as the logarithm x of a multiple of the fitted weight.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stp_core.engine.em.design import Design
-from stp_core.runtime.compiled import allocating_kernel, kernel
+from stp_core.runtime.compiled import allocating_kernel, subroutine
 from stp_core.uncertainty.information import covariance, outer_products, variance_inflation
 from stp_core.uncertainty.likelihood_ratio import WIDEST_LOG, evaluate, limit, maximum
 from stp_core.uncertainty.responsibilities import Responsibilities, responsibilities
@@ -164,7 +164,7 @@ def _joint_columns(by_column: _ByColumn) -> tuple[np.ndarray, int]:
         least *= 1.5
 
 
-@kernel
+@subroutine
 def _checkins_gradient(products: np.ndarray, j: int, expected: float, out: np.ndarray) -> None:
     """Write to `out` the gradient of the expected number of check-ins that weight j causes, up to a positive factor.
 
@@ -177,7 +177,7 @@ def _checkins_gradient(products: np.ndarray, j: int, expected: float, out: np.nd
     out[j] += expected if expected > 0 else 1.0
 
 
-@kernel
+@subroutine
 def _normalised_gradient(size: np.ndarray, place: np.ndarray, j: int, out: np.ndarray) -> None:
     """Write to `out` the gradient of log(w_j / Σ w) with respect to the log weights, where w is the array `size`.
 
@@ -191,7 +191,7 @@ def _normalised_gradient(size: np.ndarray, place: np.ndarray, j: int, out: np.nd
             out[place[a]] = (a == j) - size[a] / total
 
 
-@kernel
+@subroutine
 def _write_limits(
     z: np.ndarray,
     p: np.ndarray,

@@ -16,7 +16,7 @@ import numpy as np
 
 from stp_core.engine.em.design import Design
 from stp_core.engine.em.steps import SufficientStatistics, update_user
-from stp_core.runtime.compiled import kernel
+from stp_core.runtime.compiled import kernel, subroutine
 
 # The constants in this group were set by judgement.
 _MOST_STEPS = 500
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-3  # EM stops when one step raises the user's objective by less 
 _NEGLIGIBLE_LOSS = 0.1  # a link whose fixing at 1 loses less than this is far from significant
 
 
-@kernel
+@subroutine
 def _maximize_user_objective(
     design: Design,
     user: int,

@@ -35,7 +35,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stp_core.engine.em.design import Design
-from stp_core.runtime.compiled import SparseRows, inline, kernel, summing_kernel
+from stp_core.runtime.compiled import SparseRows, inline, kernel, subroutine, summing_kernel
 
 # Without a prior, a factor can tend to 0 or to infinity. These limits keep the arithmetic finite.
 SMALLEST_FACTOR, LARGEST_FACTOR = 1e-30, 1e30
@@ -108,7 +108,7 @@ def _add_normalized_sparse_row(rows: SparseRows, first: int, stop: int, weight: 
     return total
 
 
-@kernel
+@subroutine
 def _add_normalized_rows(rows: SparseRows, design: Design, user: int, weight: np.ndarray, sums: np.ndarray) -> float:
     """Add each of a user's rows, divided by its total, to `sums`, and return the sum of the totals' logarithms.
 
@@ -135,7 +135,7 @@ def _add_normalized_rows(rows: SparseRows, design: Design, user: int, weight: np
     return log_sum + log(product)
 
 
-@kernel
+@subroutine
 def update_user(
     design: Design, user: int, shared: np.ndarray, prior: np.ndarray, personal: np.ndarray, stats: SufficientStatistics
 ) -> float:

@@ -18,7 +18,7 @@ import numpy as np
 from stp_core.engine.terms.cues import Match, Whose
 from stp_core.engine.where.counting import Store, advance_all, find_entry
 from stp_core.engine.where.ranking import gather_weighted_terms
-from stp_core.runtime.compiled import inline, kernel
+from stp_core.runtime.compiled import inline, kernel, subroutine
 
 # These numbers were set by judgement. Larger ones would cover more of the true venues, and take longer.
 N_CANDIDATES = 24
@@ -59,7 +59,7 @@ def _insert_sorted(venues: np.ndarray, scores: np.ndarray, length: int, limit: i
     return min(length + 1, limit)
 
 
-@kernel
+@subroutine
 def _preselect(
     store: Store,
     n_terms: int,
@@ -96,7 +96,7 @@ def _preselect(
     return n_pooled
 
 
-@kernel
+@subroutine
 def _add_contributions(
     store: Store, n_terms: int, venues: np.ndarray, slot_of_venue: np.ndarray, contributions: np.ndarray
 ) -> None:

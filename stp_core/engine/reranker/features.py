@@ -26,7 +26,7 @@ import numpy as np
 from stp_core.data.calendar import FIRST_WEEKEND_DAY, WEEK_HOURS, WEEKDAY_OF_DAY_0
 from stp_core.data.checkins import KM_PER_DEGREE
 from stp_core.engine.terms.history import History
-from stp_core.runtime.compiled import group_by, inline, kernel, record
+from stp_core.runtime.compiled import group_by, inline, kernel, record, subroutine
 
 # The tuned numbers in this module were set by judgement. Saved networks were trained with them, so changing one
 # changes the predictions of existing model files.
@@ -298,7 +298,7 @@ def _fill_features(
             features.km_an_hour = features.km_from_last / (query.gap_hours + _TRAVEL_OFFSET_HOURS)
 
 
-@kernel
+@subroutine
 def _fill_own_features(
     index: HistoryIndex,
     events: np.ndarray,

@@ -38,7 +38,7 @@ from stp_core.engine.where.matching import (
     keys_to_read,
     local_time_in_bins,
 )
-from stp_core.runtime.compiled import inline, kernel, mix, prefetch, record
+from stp_core.runtime.compiled import inline, kernel, mix, prefetch, record, subroutine
 
 # The next numbers are numerical tolerances, set by judgement. An "exponent" is r (t − t₀), the decay since a table's
 # reference time.
@@ -207,7 +207,7 @@ def find_entry(entries: np.ndarray, start: int, capacity: int, venue: int) -> An
     return entries[np.uint64(start + at)]
 
 
-@kernel
+@subroutine
 def _double_capacity(table: Any, entries: np.ndarray, n_entries_used: np.ndarray) -> None:
     """Move a table's counts to a new slice of `entries` that is twice as long. The old slice is not used again."""
     start, capacity = n_entries_used[0], max(2, 2 * table.capacity)
@@ -325,7 +325,7 @@ def advance_all(store: Store, events: np.ndarray, hours: float) -> None:
         advance(store, k, events, hours)
 
 
-@kernel
+@subroutine
 def gather_terms(store: Store, k: int, query: Any, category: int, n_terms: int, may_create: bool) -> int:
     """Append to ``store.terms`` a term for each table of counts that mixture component k reads for one prediction.
 

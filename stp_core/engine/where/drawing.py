@@ -20,7 +20,7 @@ import numpy as np
 
 from stp_core.engine.where.counting import Store, advance_all
 from stp_core.engine.where.ranking import gather_weighted_terms
-from stp_core.runtime.compiled import kernel, mix, uniform
+from stp_core.runtime.compiled import kernel, mix, subroutine, uniform
 
 # These numbers were set by judgement, for speed. They do not change the distribution of the draws.
 
@@ -34,7 +34,7 @@ _VENUES_PER_ATTEMPT = 50
 _ANY_CATEGORY = -1
 
 
-@kernel
+@subroutine
 def _race_venues(store: Store, first_term: int, stop_term: int, category: int, seed: int) -> int:
     """Return a random venue from the tables of counts that ``store.terms[first_term:stop_term]`` refer to.
 
@@ -58,7 +58,7 @@ def _race_venues(store: Store, first_term: int, stop_term: int, category: int, s
     return winner
 
 
-@kernel
+@subroutine
 def _draw_from_term(store: Store, t: int, seed: int) -> int:
     """Return a random venue from the table of counts that ``store.terms[t]`` refers to, in proportion to its count.
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from stp_core.engine.terms.cues import Whose
 from stp_core.engine.where.counting import Store, advance_all, gather_terms
-from stp_core.runtime.compiled import inline, kernel, record
+from stp_core.runtime.compiled import inline, kernel, record, subroutine
 
 # A table with a larger capacity than this is read once for all query points. It was set by judgement, for speed.
 _LARGE_CAPACITY = 128
@@ -53,7 +53,7 @@ class Reranked(NamedTuple):
     factors: np.ndarray
 
 
-@kernel
+@subroutine
 def gather_weighted_terms(store: Store, query: Any, category: int, shared: np.ndarray, personal: np.ndarray) -> int:
     """Fill ``store.terms`` with the terms that give the venues' probabilities for one prediction, and return how many.
 

@@ -1,0 +1,118 @@
+"""Adapts numba's compiler so that STP's kernels compile sooner, and so that their cached machine code is never stale.
+
+This is the only module that changes how numba works, and it uses numba's private attributes to do so. For that reason
+`pyproject.toml` has an upper bound on numba, and `tests/engine/test_compiled.py` checks each change.
+
+Four changes shorten the first run. None of them changes a result.
+
+1. A function that other kernels call is compiled for one signature. By default numba compiles it again for every
+   constant argument and for every width of integer.
+2. A function that only kernels call gets no machine code of its own. It is optimised inside its callers.
+3. LLVM optimises a kernel once. By default numba runs two more rounds, which help only to remove reference counting.
+4. Python's garbage collector is paused, because the compiler makes millions of objects that it would scan repeatedly.
+"""
+
+import gc
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from numba import njit, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+# The source files that a kernel may call into, or take constants from, outside its own file.
+_PACKAGE = Path(__file__).parents[1]
+_SHARED_SOURCES = [*_PACKAGE.glob("engine/**/*.py"), *_PACKAGE.glob("runtime/*.py"), _PACKAGE / "data" / "calendar.py"]
+_SHARED_SOURCES += _PACKAGE.glob("uncertainty/*.py")
+_SHARED_SOURCES_HASH = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_SHARED_SOURCES)))).digest()
+
+
+class _KernelLibrary(JITCodeLibrary):
+    """The LLVM code of a function that Python can call. It is optimised once, after its helpers have been linked in."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes = self._codegen._module_pass_manager()
+        if isinstance(passes, tuple):
+            manager, builder = passes
+            manager.run(self._final_module, builder)
+        else:  # numba 0.61 has LLVM's older pass manager
+            passes.run(self._final_module)
+
+
+class _HelperLibrary(_KernelLibrary):
+    """The LLVM code of a function that only kernels call. It is neither optimised nor turned into machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        # numba would store the address of the function's Python environment in its machine code, and there is none.
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _Pipeline(Compiler):
+    """numba's usual steps of compilation, with one of the libraries above, and with no garbage collection."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library_class = _HelperLibrary if self.state.flags.no_cpython_wrapper else _KernelLibrary
+        self.state.library = library_class(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+def _general_type(argument_type: Any) -> Any:
+    """Return the type that an argument is compiled for: a constant's plain type, and int64 for a narrower integer."""
+    plain = types.unliteral(argument_type)
+    return types.int64 if isinstance(plain, types.Integer) and plain.bitwidth < 64 else plain
+
+
+def _load_index_or_empty(load_index: Callable[[], dict[Any, str]]) -> dict[Any, str]:
+    """Return numba's index of a function's cached machine code, or an empty one if it names a class that is gone.
+
+    The index is a pickle that names the classes of the function's arguments. numba reads it before it checks that it
+    is up to date, which fails if one of those classes has since been moved or renamed.
+    """
+    try:
+        return load_index()
+    except (ImportError, AttributeError):
+        return {}
+
+
+def _cache_on_disk(dispatcher: Any) -> None:
+    """Keep the machine code of a compiled function on disk, until a source file that it depends on changes."""
+    with suppress(RuntimeError):  # if no cache folder is writable, each process compiles for itself
+        dispatcher.enable_caching()
+        # numba discards cached code only when the kernel's own file changes. Adding the hash to its stamp makes it do
+        # so when a file that the kernel may call into changes, too.
+        index = dispatcher._cache._cache_file
+        index._source_stamp = index._source_stamp, _SHARED_SOURCES_HASH
+        index._load_index = partial(_load_index_or_empty, index._load_index)
+
+
+def compile_lazily(function: Callable[..., Any], **options: Any) -> Any:
+    """Return a version of `function` that numba compiles, with these options, when it is first called."""
+    # parallel=True is not used, because one of numba's threading layers aborts when two fits run at once.
+    dispatcher = njit(nogil=True, error_model="numpy", pipeline_class=_Pipeline, **options)(function)
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template_for(tuple(map(_general_type, args)), keywords)
+    if not options.get("no_cpython_wrapper"):
+        _cache_on_disk(dispatcher)
+    return dispatcher
