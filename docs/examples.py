@@ -99,8 +99,9 @@ def _capturing(figures: list[go.Figure]) -> Iterator[io.StringIO]:
 
 
 def _tidy(printed: io.StringIO) -> str:
-    """Return the printed text without its progress bars, and without spaces at the ends of lines."""
-    return "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines() if "━" not in line)
+    """Return the printed text without progress bars, or the notes about reading that every command repeats."""
+    lines = printed.getvalue().splitlines()
+    return "".join(f"{line.rstrip()}\n" for line in lines if "━" not in line and not line.startswith("Note: "))
 
 
 def shell_commands(code: str) -> list[list[str]]:

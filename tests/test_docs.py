@@ -113,7 +113,9 @@ def test_every_block_of_code_is_of_a_kind_that_a_test_runs():
 
 def test_every_command_is_listed():
     text = text_of(DOCS / "reference" / "commands.md")
-    names = [f"{name} {inner}".strip() for name, each in STP.commands.items() for inner in getattr(each, "commands", [""])]
+    names = [
+        f"{name} {inner}".strip() for name, each in STP.commands.items() for inner in getattr(each, "commands", [""])
+    ]
     assert [name for name in names if not re.search(rf"\| `stp {name}[ `]", text)] == []
 
 

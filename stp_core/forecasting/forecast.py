@@ -246,7 +246,7 @@ class Forecast:
 
         Examples
         --------
-        >>> round(stp.forecast(model, runs=5).others("v001"), 1)
+        >>> round(stp.forecast(model, runs=5).others("v177"), 1)
         0.0
         """
         listed = self.likely_visitors(venue)["expected"].sum()

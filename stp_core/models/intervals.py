@@ -142,8 +142,7 @@ def _prior_bias(part: FittedHalf, checkins: np.ndarray, gradient: np.ndarray) ->
     The prior, of strength κ, shrinks each personal factor φ toward 1. At EM's fixed point, that moves κ |φ − 1|
     check-ins to or from the factor. These amounts are added up within each table of factors, and the tables are
     combined as if they were independent. This is a rule of thumb, which docs/methods/results.md checks.
-    Unlike the variance,
-    this bias does not fall as users are added, because each user's factors rest on few check-ins.
+    Unlike the variance, this bias does not fall as users are added, because each user's factors rest on few check-ins.
     """
     effects = []
     for factor in factors_of(part.half):

@@ -575,7 +575,7 @@ class Model:
 
         Examples
         --------
-        >>> model.tables()["mu"].nlargest(3, "mu").round(4)
+        >>> stp.fit(data, "paper").tables()["mu"].head(3).round(4)
                        user    category      mu  mu_low  mu_high  prior_only
         998       Leo Okoro  Restaurant  0.0001     0.0   0.0539       False
         654   Hugo Sandoval  Restaurant  0.0001     0.0   0.0394       False

@@ -161,7 +161,7 @@ def demo_city(seed: int = 0) -> Simulation:
     >>> city = stp.demo_city()
     >>> len(city.data.users)
     240
-    >>> city.ties.head(3)
+    >>> city.ties.query("kind == 'follows'").head(3)
              source      target  kind
     0    Amir Sethi  Ada Brandt  none
     1  Arjun Ulrich  Ada Brandt  none
