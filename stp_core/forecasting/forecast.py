@@ -247,7 +247,7 @@ class Forecast:
         Examples
         --------
         >>> round(stp.forecast(model, runs=5).others("v177"), 1)
-        0.0
+        17.4
         """
         listed = self.likely_visitors(venue)["expected"].sum()
         return max(self._how_many.expected(self._positions(venue)) - float(listed), 0.0)

@@ -576,10 +576,10 @@ class Model:
         Examples
         --------
         >>> stp.fit(data, "paper").tables()["mu"].head(3).round(4)
-                       user    category      mu  mu_low  mu_high  prior_only
-        998       Leo Okoro  Restaurant  0.0001     0.0   0.0539       False
-        654   Hugo Sandoval  Restaurant  0.0001     0.0   0.0394       False
-        1174   Nadia Ekwall  Restaurant  0.0001     0.0   0.0373       False
+                 user category      mu  mu_low  mu_high  prior_only
+        0  Ada Brandt      Bar  0.0033  0.0011   0.0063       False
+        1  Ada Brandt     Café  0.0147  0.0094   0.0220       False
+        2  Ada Brandt      Gym  0.0099  0.0064   0.0169       False
         """
         check_switch("intervals", intervals)
         return tables.parameter_tables(self._fitted, intervals)

@@ -162,10 +162,10 @@ def demo_city(seed: int = 0) -> Simulation:
     >>> len(city.data.users)
     240
     >>> city.ties.query("kind == 'follows'").head(3)
-             source      target  kind
-    0    Amir Sethi  Ada Brandt  none
-    1  Arjun Ulrich  Ada Brandt  none
-    2    Eli Halden  Ada Brandt  none
+              source      target     kind
+    4   Priya Thorne  Ada Brandt  follows
+    5     Eli Ibarra  Ada Ekwall  follows
+    23    Ana Ibarra  Ada Zeller  follows
     """
     check_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)
