@@ -24,7 +24,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -48,10 +48,12 @@ PLOTTED_NUMBERS = "Plotted numbers"  # the key of the text in a plot's PNG file
 _DOCSTRING_EXAMPLE = re.compile(r'^( *)>>> (.*)\n((?:\1(?!>>>|""").+\n)*)', re.MULTILINE)
 _DECIMAL = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?)")
 
-# The reranker is trained in single precision, so its results differ a little between processors. A printed number may
-# differ by this many units of its last digit, or by this share of its value.
-_LAST_DIGIT_TOLERANCE = 2
-_RELATIVE_TOLERANCE = 0.001
+# A fresh number may differ from the stored one by this many units of its last digit, or by this share of its value.
+_LAST_DIGIT_TOLERANCE, _RELATIVE_TOLERANCE = 2, 0.001
+# The reranker is trained in single precision, so its results depend on the processor. On the sample, with two BLAS
+# kernels, 99% of the likeliest venues' probabilities differed by under 0.08. A reason's factor differed by 6%.
+_USES_RERANKER = re.compile(r"\.(predict_(many_)?(venues|next)|explain|reasons)\(")
+_RERANKER_TOLERANCE, _RERANKER_RELATIVE_TOLERANCE = 0.1, 0.2
 _TABLE_WIDTH = 110  # characters; with a docstring's indent, a table then stays within the code's line length
 
 Names = dict[str, Any]
@@ -228,22 +230,28 @@ def stored_numbers(png: bytes) -> str:
     return Image.open(io.BytesIO(png)).info[PLOTTED_NUMBERS]
 
 
-def _is_close(stored: str, fresh: str) -> bool:
+def _is_close(stored: str, fresh: str, uses_reranker: bool) -> bool:
     """Return whether two printed decimal numbers agree, apart from what may differ between processors."""
     units = []
     for number in (stored, fresh):
         digits, _, exponent = number.partition("e")
         units.append(10.0 ** (int(exponent or 0) - len(digits.partition(".")[2])))
     allowed = max(_LAST_DIGIT_TOLERANCE * min(units), _RELATIVE_TOLERANCE * abs(float(stored)))
+    if uses_reranker:
+        allowed = max(allowed, _RERANKER_TOLERANCE, _RERANKER_RELATIVE_TOLERANCE * abs(float(stored)))
     return abs(float(stored) - float(fresh)) <= allowed * (1 + 1e-9)
 
 
 def differences(stored: str, fresh: str) -> list[tuple[str, str]]:
-    """Return the pairs of lines that differ. Spacing and the last digits of decimal numbers do not count."""
+    """Return the pairs of lines that differ. Spacing and the last digits of decimal numbers do not count.
+
+    The texts include the examples' code. If it asks for the reranker's results, numbers may differ by more.
+    """
+    is_close = partial(_is_close, uses_reranker=bool(_USES_RERANKER.search(stored)))
 
     def agree(old: str, new: str) -> bool:
         old_parts, new_parts = (_DECIMAL.split(" ".join(line.split())) for line in (old, new))
-        return old_parts[::2] == new_parts[::2] and all(map(_is_close, old_parts[1::2], new_parts[1::2]))
+        return old_parts[::2] == new_parts[::2] and all(map(is_close, old_parts[1::2], new_parts[1::2]))
 
     old_lines, new_lines = stored.splitlines(), fresh.splitlines()
     found = [(old, new) for old, new in zip(old_lines, new_lines, strict=False) if not agree(old, new)]

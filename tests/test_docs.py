@@ -64,19 +64,19 @@ def test_examples_give_their_stored_output(page):
 
 
 def test_examples_in_the_notebook_give_their_stored_output():
-    def as_text(notebook, read_plot):
-        lines = []
-        for cell in notebook["cells"]:
-            for output in cell.get("outputs", []):
-                for form, content in output.get("data", {"text": output.get("text")}).items():
-                    lines.append(read_plot(content) if form == "image/png" else "".join(content))
-        return "\n".join(lines)
+    def as_text(cell, read_plot):
+        texts = ["".join(cell["source"])]
+        for output in cell.get("outputs", []):
+            for form, content in output.get("data", {"text": output.get("text")}).items():
+                texts.append(read_plot(content) if form == "image/png" else "".join(content))
+        return "\n".join(texts)
 
     stored = json.loads(NOTEBOOK.read_text("utf-8"))
     fresh, names = examples.rerun_notebook(examples.plotted_numbers)
     assert stored["nbformat"] == 4 and all(cell["outputs"] for cell in stored["cells"] if cell["cell_type"] == "code")
-    stored_text = as_text(stored, lambda png: examples.stored_numbers(base64.b64decode(png)))
-    assert examples.differences(stored_text, as_text(fresh, str)) == [], OUT_OF_DATE
+    for old, new in zip(stored["cells"], fresh["cells"], strict=True):
+        stored_text = as_text(old, lambda png: examples.stored_numbers(base64.b64decode(png)))
+        assert examples.differences(stored_text, as_text(new, str)) == [], OUT_OF_DATE
     assert len(names["venues"]) == 3 and len(names["follows"])
 
 
@@ -145,9 +145,11 @@ def test_the_index_lists_every_page():
         ("1.5e-07", "1.5e-05", False),
         ("v162 0.41", "v163 0.41", False),
         ("29,426 check-ins", "29,427 check-ins", False),
+        ("model.predict_venues()\n0.41", "model.predict_venues()\n0.47", True),
+        ("model.predict_venues()\n0.41", "model.predict_venues()\n0.55", False),
         ("0.41", "NaN", False),
         ("0.41", "0.41\n0.19", False),
     ],
 )
-def test_only_spacing_and_last_digits_may_differ(stored, fresh, agree):
+def test_only_spacing_and_rounding_errors_may_differ(stored, fresh, agree):
     assert (examples.differences(stored, fresh) == []) == agree

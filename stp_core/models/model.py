@@ -139,11 +139,11 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_venues("Ada Brandt", "2025-07-14 12:30", top=3).round(2)
+        >>> model.predict_venues("Chen Kaneda", "2025-07-14 12:30", top=3).round(2)
            rank venue  probability
-        0     1  v162         0.41
-        1     2  v166         0.19
-        2     3  v168         0.11
+        0     1  v162         0.49
+        1     2  v166         0.22
+        2     3  v156         0.12
         """
         query = one_query(user, time, category)
         return answers.top_venues(self._fitted.predictor(history), query, top, new_only).drop(columns="query")
@@ -167,11 +167,11 @@ class Model:
 
         Examples
         --------
-        >>> queries = [("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]
+        >>> queries = [("Chen Kaneda", "2025-07-14 12:30"), ("Dana Ibarra", "2025-07-14 12:30")]
         >>> model.predict_many_venues(queries, top=1).round(2)
            query  rank venue  probability
-        0      0     1  v162         0.41
-        1      1     1  v060         0.38
+        0      0     1  v162         0.49
+        1      1     1  v168         0.67
         """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
@@ -201,11 +201,11 @@ class Model:
 
         Examples
         --------
-        >>> model.explain("Ada Brandt", "2025-07-14 12:30", "v162").head(3).round(2)
-                                cause  probability venue                        kind
-        0         friend Priya Thorne         0.40  v162                     friends
-        1                 time of day         0.01  v162                 time of day
-        2  trying somewhere at random         0.00  v162  trying somewhere at random
+        >>> model.explain("Chen Kaneda", "2025-07-14 12:30", "v162").head(3).round(2)
+                         cause  probability venue         kind
+        0  friend Priya Thorne         0.47  v162      friends
+        1                habit         0.02  v162        habit
+        2          time of day         0.00  v162  time of day
         """
         return answers.explain(self._fitted.predictor(history), user, time, venue, category)
 
@@ -267,10 +267,10 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_next("Ada Brandt", after="2025-07-14 12:30", steps=2, top=1).round(2)
+        >>> model.predict_next("Chen Kaneda", after="2025-07-14 12:30", top=2).round(2)
            step  rank venue  probability
-        0     1     1  v162         0.18
-        1     2     1  v054         0.11
+        0     1     1  v162         0.28
+        1     1     2  v166         0.13
         """
         return self.predict_many_next(one_query(user, after), steps, top, history).drop(columns="query")
 
@@ -297,10 +297,10 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_many_next([("Ada Brandt", "2025-07-14 12:30")], top=2).round(2)
+        >>> model.predict_many_next([("Chen Kaneda", "2025-07-14 12:30")], top=2).round(2)
            query  step  rank venue  probability
-        0      0     1     1  v162         0.18
-        1      0     1     2  v166         0.08
+        0      0     1     1  v162         0.28
+        1      0     1     2  v166         0.13
         """
         return answers.top_next_venues(self._fitted.predictor(history), queries, steps, top)
 
