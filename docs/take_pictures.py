@@ -73,7 +73,8 @@ def animation_frames(tab: Tab, pictures: dict[str, Image.Image]) -> list[tuple[I
 
 def save_animation(frames: list[tuple[Image.Image, int]], path: Path) -> None:
     small = (picture.resize(ANIMATION_SIZE, Image.Resampling.LANCZOS) for picture, _ in frames)
-    first, *rest = (picture.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE) for picture in small)
+    # The first method keeps rare colours. K-means then restores the backgrounds', so that they do not flicker.
+    first, *rest = (picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1) for picture in small)
     first.save(path, save_all=True, append_images=rest, duration=[duration for _, duration in frames], loop=0)
 
 
