@@ -12,11 +12,12 @@ from stp_core.engine.em.loop import Problem
 from stp_core.engine.terms.cues import Match, Whose
 from stp_core.engine.terms.shapes import Window
 from stp_core.models import causes, routine
-from stp_core.models.fitting import Training, fit
+from stp_core.models.fitting import fit
 from stp_core.models.model import as_fitted
 from stp_core.models.parameters import FittedHalf, Parameters
 from stp_core.models.predictor import Predictor
 from stp_core.models.settings import Settings
+from stp_core.models.training import Training
 from stp_core.runtime.pools import THREADS
 
 Change = Callable[[Any], Any]

@@ -9,9 +9,9 @@ from distributed import Client, LocalCluster
 from benchmarks.large import gowalla_shaped
 from benchmarks.timing import timed
 from stp_core.engine.em.loop import Problem
-from stp_core.models.fitting import Training
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
+from stp_core.models.training import Training
 from stp_core.runtime.pools import Cluster
 
 

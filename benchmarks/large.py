@@ -19,9 +19,9 @@ from benchmarks.timing import timed
 from stp_core.data.calendar import Calendar
 from stp_core.engine.em import memory
 from stp_core.engine.em.blocks import split_users
-from stp_core.models.fitting import Training
 from stp_core.models.model import as_fitted
 from stp_core.models.settings import Settings
+from stp_core.models.training import Training
 
 CHECKINS, USERS, VENUES, FRIENDSHIPS, DAYS = 6_400_000, 107_000, 1_300_000, 950_000, 620
 

@@ -289,7 +289,7 @@ def score_times(model: Fitted, data: Checkins, start_hours: float, notes: list[s
     from scipy.stats import kstest  # slow to import
 
     predictor = model.predictor(data)
-    predictions = held_out.time_predictions(predictor, start_hours)
+    predictions = held_out.time_predictions(predictor, start_hours, model.runtime)
     if predictions.empty:
         notes.append("Times were not scored, because the whole test period is an outage. Choose a longer test period.")
         return {}

@@ -18,7 +18,7 @@ from stp_core.analysis.sociality import hours_since_own_checkin
 from stp_core.data.checkins import Checkins, subset
 from stp_core.engine.terms.cues import Whose
 from stp_core.engine.terms.history import UNKNOWN, last_checkins
-from stp_core.engine.where.ranking import VENUE_RANK, rank_one_venue
+from stp_core.engine.where.ranking import VENUE_RANK, rank_score
 from stp_core.models.fitted import likelihood as likelihood
 from stp_core.models.next_venues import N_WAITS, chances_by_step
 from stp_core.models.predictor import Predictor
@@ -54,11 +54,11 @@ def _rows_to_rank(predictor: Predictor, start_hours: float, most: float = np.inf
     return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
 
-def _in_threads(rank: Callable[[np.ndarray], np.ndarray], items: np.ndarray, runtime: Runtime) -> np.ndarray:
-    """Return ``rank(items)``, computed on consecutive chunks of `items` in parallel threads."""
+def _in_threads(predict: Callable[[np.ndarray], np.ndarray], items: np.ndarray, runtime: Runtime) -> np.ndarray:
+    """Return ``predict(items)``, computed on consecutive chunks of `items` in parallel threads."""
     chunks = np.array_split(items, min(runtime.workers or usable_cores(), _MOST_THREADS, len(items)))
     with Runtime(runtime.workers).pool() as pool:
-        return np.concatenate(pool.run(rank, [(chunk,) for chunk in chunks]))
+        return np.concatenate(pool.run(predict, [(chunk,) for chunk in chunks]))
 
 
 def _prediction_table(data: Checkins, rows: np.ndarray, venue_ranks: np.ndarray) -> pd.DataFrame:
@@ -106,9 +106,9 @@ def next_venue_predictions(predictor: Predictor, start_hours: float, runtime: Ru
 
     def rank(positions: np.ndarray) -> np.ndarray:
         query_points = history.moments(data.user[rows[positions]], prediction_hours[positions], inclusive=True)
-        venue_ranks, all_venues = np.zeros(len(positions), VENUE_RANK), np.arange(len(data.venues))
+        venue_ranks, true_venues = np.zeros(len(positions), VENUE_RANK), data.venue[rows[positions]]
         for i, probabilities in enumerate(next(chances_by_step(predictor, query_points, 1))):
-            rank_one_venue(probabilities, all_venues, data.venue[rows[positions[i]]], venue_ranks[i])
+            rank_score(probabilities, probabilities[true_venues[i]], venue_ranks[i])
         return venue_ranks
 
     order = np.argsort(prediction_hours, kind="stable")  # The predictor needs its query points in time order.
@@ -124,7 +124,7 @@ def waits_by_category(predictor: Predictor) -> bool:
     return 1 < len(predictor.data.categories) <= MOST_CATEGORIES_FOR_WAITS
 
 
-def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
+def time_predictions(predictor: Predictor, start_hours: float, runtime: Runtime = THREADS) -> pd.DataFrame:
     """Predict the wait from each check-in to the same user's next one, for the check-ins from `start_hours` on.
 
     Check-ins are left out if they are in an outage (when no data was collected) or in time that a filter excluded.
@@ -152,11 +152,15 @@ def time_predictions(predictor: Predictor, start_hours: float) -> pd.DataFrame:
     kept = history.is_observed[rows]
     table = subset(data, rows[kept]).to_frame()
     table["wait_hours"], table["horizon_hours"] = np.where(wait <= horizon, wait, np.inf)[kept], horizon[kept]
+
+    def predict(query_points: np.ndarray) -> np.ndarray:
+        waits = predictor.waits(query_points)
+        return np.column_stack([waits.quantile_hours(0.5), *map(waits.probability_within, BRIER_HOURS)])
+
     if kept.any():
-        waits = predictor.waits(history.moments(data.user[rows][kept], hours[kept], category[kept], inclusive=True))
-        table["wait_median"] = waits.quantile_hours(0.5)
-        for limit in BRIER_HOURS:
-            table[f"p_within_{limit}h"] = waits.probability_within(limit)
+        query_points = history.moments(data.user[rows][kept], hours[kept], category[kept], inclusive=True)
+        columns = ["wait_median", *(f"p_within_{limit}h" for limit in BRIER_HOURS)]
+        table[columns] = _in_threads(predict, query_points, runtime)
     return table
 
 

@@ -146,8 +146,8 @@ def mean_with_interval(
     mean, n = group_sums.sum(axis=0) / group_sizes.sum(), np.count_nonzero(group_sizes)
 
     times_drawn = _bootstrap_counts(len(groups)).astype(float)
-    times_drawn = times_drawn[times_drawn @ group_sizes > 0]
-    resampled_means = times_drawn @ group_sums / (times_drawn @ group_sizes)[:, None]
+    resampled_sizes, resampled_sums = times_drawn @ group_sizes, times_drawn @ group_sums
+    resampled_means = resampled_sums[resampled_sizes > 0] / resampled_sizes[resampled_sizes > 0, None]
     ends = np.percentile(resampled_means, [2.5, 97.5], axis=0)
     if 1 < n < _FEW_GROUPS:
         ends = mean + (ends - mean) * np.sqrt(n / (n - 1)) * stdtrit(n - 1, 0.975) / ndtri(0.975)
@@ -160,7 +160,7 @@ def mean_with_interval(
     return np.column_stack([mean, *ends])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)  # An evaluation uses about this many numbers of groups, again for each model.
 def _bootstrap_counts(n_groups: int) -> np.ndarray:
     """Return how many times each group (columns) is drawn in each bootstrap resample (rows). The seed is fixed."""
     rng = np.random.default_rng(0)

@@ -2,8 +2,7 @@
 
 `fit` works in three stages:
 
-1. Tuning, for the models that have it. A coordinate search on grids chooses the settings. It fits to the first four
-   fifths of the check-ins and maximises the log-likelihood of the last fifth.
+1. Tuning chooses the settings, for the models that have it (see `tuning.py`).
 2. EM (expectation-maximisation) finds the weights with the highest posterior density. The model of venues ("where")
    and the model of times ("when") share no weights, so these two halves are fitted one after the other.
 3. For `routine`, a reranker (the "second stage") is trained on top of the fitted model of venues.
@@ -21,35 +20,29 @@ import numpy as np
 from stp_core.data.checkins import Checkins
 from stp_core.engine.em.design import Task
 from stp_core.engine.em.loop import Problem
-from stp_core.engine.terms.cues import Half, VenueCue, Whose
-from stp_core.engine.terms.history import History
-from stp_core.engine.terms.links import Links, choose_links
-from stp_core.engine.when.clock import Rhythm
 from stp_core.errors import InputError, warn
-from stp_core.models import second_stage
+from stp_core.models import second_stage, warm_up
 from stp_core.models.fitted import Fitted
 from stp_core.models.model import Model, ModelLike, as_fitted
 from stp_core.models.parameters import FittedHalf, Parameters
 from stp_core.models.predictor import Predictor
 from stp_core.models.recipes import DEFAULT_MODEL, RECIPES, Recipe
 from stp_core.models.settings import DECLARATIONS, Settings
+from stp_core.models.training import Training
+from stp_core.models.tuning import can_tune, tune
 from stp_core.reading import Data, as_checkins
 from stp_core.runtime.pools import Pool, Runtime
 from stp_core.support.arguments import check_choice, in_hours
 from stp_core.support.progress import check_progress
 
-# The constants in this group are judgements.
+# This is a judgement.
 _MOST_USERS_ALL_SOURCES = 100  # With no friends list and up to this many users, everyone may influence everyone.
-_FEWEST_CHECKINS_TO_TUNE = 200
-_VALIDATION_FRACTION = 0.2
-_TUNING_PASSES = 2  # through all the tuned settings, because the best value of one depends on the others
-_LEAST_TUNING_GAIN = 1e-4  # in validation log-likelihood per check-in
 
-# The constants in this group only shape the progress bar. The number of EM steps and of tuning fits is not known in
-# advance, so each of them leaves a fixed fraction of the remaining distance.
+# The constants in this group only shape the progress bar. The number of EM steps is not known in advance, so
+# each of them leaves a fixed fraction of the remaining distance.
 _TUNING_PROGRESS, _SECOND_STAGE_PROGRESS = 0.8, 0.5  # of the whole fit
 _COUNTING_PROGRESS = 0.3  # of the fit of one half
-_REMAINING_AFTER_EM_STEP, _REMAINING_AFTER_TUNING_FIT = 0.95, 0.93
+_REMAINING_AFTER_EM_STEP = 0.95
 
 
 @dataclass(frozen=True)
@@ -171,9 +164,11 @@ def fit(
     # EM fills the progress bar between these two points.
     em_start, em_end = _TUNING_PROGRESS if to_tune else 0.0, 1 - _SECOND_STAGE_PROGRESS if has_reranker else 1.0
 
+    if has_reranker and workers != 1:
+        warm_up.start_if_needed()
     with runtime.pool() as pool:
         if to_tune:
-            chosen = _tune(data, recipe, chosen, to_tune, pool, lambda done: report(FitStep("tuning", em_start * done)))
+            chosen = tune(data, recipe, chosen, to_tune, pool, lambda done: report(FitStep("tuning", em_start * done)))
         training = Training(data, chosen, with_links="sources" in recipe.uses)
         halves = training.halves(recipe, chosen)
         parts, width = {}, (em_end - em_start) / len(halves)
@@ -235,52 +230,8 @@ def _starting_settings(data: Checkins, recipe: Recipe, arguments: dict[str, Any]
     else:
         default_sources = "all" if (data.user_counts > 0).sum() <= _MOST_USERS_ALL_SOURCES else "co-visitors"
 
-    # If the early check-ins all have the same time, no split by time leaves any of them to train on.
-    can_split = data.hours[0] < data.hours[int((1 - _VALIDATION_FRACTION) * (len(data) - 1))]
-    can_tune = can_split and len(data) >= _FEWEST_CHECKINS_TO_TUNE
-    to_tune = [name for name in recipe.tuned if name not in given] if can_tune else []
+    to_tune = [name for name in recipe.tuned if name not in given] if can_tune(data) else []
     return Settings(**{"sources": default_sources, **recipe.defaults, **given}), to_tune
-
-
-class Training:
-    """Training check-ins in the form that EM needs. They are prepared once, and can then be used in many fits.
-
-    If `with_links` is false, nobody can influence anybody else, whatever `settings.sources` says.
-    """
-
-    def __init__(self, data: Checkins, settings: Settings, with_links: bool = True) -> None:
-        self.data = data
-        self.history = History.of(data, mask_outages=settings.mask_outages)
-        self.links = choose_links(data, settings.sources) if with_links else Links.none(len(data.users))
-        self.rhythm = Rhythm.of(self.history)
-
-    def halves(self, recipe: Recipe, settings: Settings) -> dict[str, Half]:
-        """Return the definitions of the recipe's model of venues ("where") and model of times ("when"), by name.
-
-        Terms that need something that this data lacks, such as coordinates, are left out.
-        """
-        builders = {"where": recipe.where, "when": recipe.when}
-        return {name: self.usable(build(settings)) for name, build in builders.items() if build}
-
-    def usable(self, half: Any) -> Half:
-        """Return `half`, a model of venues or of times, without the terms that this data cannot support.
-
-        A term may need pairs of users who can influence each other, coordinates of venues, or several categories.
-        """
-
-        def has_input(cue: Any) -> bool:
-            if cue.whose == Whose.SOURCES:
-                return len(self.links) > 0
-            if isinstance(cue, VenueCue):
-                return self.data.has_coordinates or not cue.match.is_spatial
-            # With one category, a sum over the check-ins in all categories equals the sum in the same category.
-            return cue.same_category or cue.latest_only or cue.whose == Whose.NOBODY or len(self.data.categories) > 1
-
-        return replace(half, cues=tuple(filter(has_input, half.cues)))
-
-    def task(self, half: Half) -> Task:
-        """Return the input that EM needs to fit `half`, a model of venues or of times, to the whole training period."""
-        return Task(half, self.history, self.links, self.rhythm, self.data.start_hours, self.data.end_hours)
 
 
 def _fit_half(
@@ -302,50 +253,3 @@ def _fit_half(
     problem = Problem(task, pool, on_counted)
     weights, fit_report = problem.solve(settings.tolerance, settings.max_iterations, on_step)
     return FittedHalf(task.half, weights, fit_report, problem.score(weights).explained)  # type: ignore[type-var]
-
-
-def _tune(
-    data: Checkins,
-    recipe: Recipe,
-    start: Settings,
-    to_tune: list[str],
-    pool: Pool,
-    on_progress: Callable[[float], object],
-) -> Settings:
-    """Return `start` with the settings named in `to_tune` chosen by a coordinate search on the recipe's grids.
-
-    Each candidate is fitted to the first four fifths of the check-ins, and scored by the log-likelihood of the last
-    fifth. `on_progress` is called with the estimated share of the search that is done.
-    """
-    early, late = data.split(test_fraction=_VALIDATION_FRACTION)
-    training = Training(early, start, with_links="sources" in recipe.uses)
-    whole_history = History.of(data, mask_outages=start.mask_outages)
-    # Most settings change only one half, so the other half's score can be reused.
-    score_by_half: dict[Half, float] = {}
-
-    def fit_and_score(half: Half, settings: Settings) -> float:
-        task, done = training.task(half), 1 - _REMAINING_AFTER_TUNING_FIT ** len(score_by_half)
-        weights = _fit_half(task, settings, pool, lambda _: on_progress(done), "tuning", 0, 0).weights
-        validation = Task(half, whole_history, task.links, task.rhythm, late.start_hours, late.end_hours, len(early))
-        return Problem(validation, pool).score(weights).per_checkin
-
-    def score(settings: Settings) -> float:
-        halves = training.halves(recipe, settings).values()
-        for half in halves:
-            if half not in score_by_half:
-                score_by_half[half] = fit_and_score(half, settings)
-        return sum(score_by_half[half] for half in halves)
-
-    best = start
-    for name in to_tune * _TUNING_PASSES:
-        grid = recipe.tuned[name]
-        while True:
-            # The search moves to a neighbouring value while that helps. The likelihood can have a second maximum at a
-            # distant decay, so the decay begins with its whole grid.
-            position = grid.index(getattr(best, name))
-            values = grid if name == "decay_hours" and best == start else grid[max(position - 1, 0) : position + 2]
-            candidate = max((replace(best, **{name: value}) for value in values), key=score)  # type: ignore[arg-type]
-            if score(candidate) <= score(best) + _LEAST_TUNING_GAIN:
-                break
-            best = candidate
-    return best

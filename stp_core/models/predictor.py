@@ -40,6 +40,7 @@ from stp_core.models.aligning import within_hours_of
 from stp_core.models.parameters import FittedHalf, Parameters
 
 _INTENSITIES_PER_CHUNK = 500_000  # This is a limit for memory.
+_PROBABILITIES_PER_CHUNK = 400_000  # This many fit in a processor's cache, and still need few calls of compiled code.
 
 
 class Predictor:
@@ -184,15 +185,18 @@ class Predictor:
         added_by_reranker = mixture_probabilities * (factors - 1)
         totals = 1 + added_by_reranker.sum(axis=1, keepdims=True)
         category_shares = chain.from_iterable(self._category_shares(questions))
+        chunk_size = group_size * max(_PROBABILITIES_PER_CHUNK // len(self.history.places), 1)
         with self.cached_decayed_counts(questions) as counts:
-            for first in range(0, len(query_points), group_size):
-                group, shares = slice(first, first + group_size), np.array(list(islice(category_shares, group_size)))
-                probabilities = counts.probabilities(query_points[group], until_hours[first], shares / totals[group])
-                np.add.at(probabilities, candidates[group], added_by_reranker[group] / totals[group])
-                if query_points[first]["category"] != UNKNOWN:
-                    probabilities *= self.data.venue_category == query_points[first]["category"]
-                probabilities /= probabilities.sum()
-                yield probabilities
+            for first in range(0, len(query_points), chunk_size):
+                chunk, group_starts = slice(first, first + chunk_size), slice(first, first + chunk_size, group_size)
+                shares = np.array(list(islice(category_shares, chunk_size))) / totals[chunk]
+                by_group = counts.probabilities(query_points[chunk], until_hours[group_starts].copy(), shares)
+                group = np.arange(len(shares))[:, None] // group_size
+                np.add.at(by_group, (group, candidates[chunk]), added_by_reranker[chunk] / totals[chunk])
+                for probabilities, category in zip(by_group, query_points["category"][group_starts], strict=True):
+                    if category != UNKNOWN:
+                        probabilities *= self.data.venue_category == category
+                    yield probabilities / probabilities.sum()
 
     def venue_ranks(self, checkins: np.ndarray) -> np.ndarray:
         """Return how the model ranked each check-in's true venue, using only earlier check-ins.

@@ -111,6 +111,15 @@ def _place_in_groups(keys: np.ndarray, cursor: np.ndarray, order: np.ndarray) ->
         cursor[keys[i]] += 1
 
 
+@summing_kernel
+def sum_of(values: np.ndarray) -> float:
+    """Return the sum of an array with one dimension. It compiles and runs faster than numba's own `sum`."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
 @inline
 def take_best(candidates: np.ndarray, score: np.ndarray, above: float, out: np.ndarray) -> None:
     """Write to `out` the candidates with the highest scores, best first. `candidates` holds positions in `score`.

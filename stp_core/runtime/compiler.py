@@ -107,6 +107,12 @@ def _cache_on_disk(dispatcher: Any) -> None:
         index._load_index = partial(_load_index_or_empty, index._load_index)
 
 
+def cache_is_empty(kernel: Any) -> bool:
+    """Return whether `kernel` has a cache on disk that it can write to, and nothing up to date in it."""
+    index = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    return index is not None and not index._load_index()
+
+
 def compile_lazily(function: Callable[..., Any], **options: Any) -> Any:
     """Return a version of `function` that numba compiles, with these options, when it is first called."""
     # parallel=True is not used, because one of numba's threading layers aborts when two fits run at once.

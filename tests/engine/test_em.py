@@ -12,10 +12,10 @@ from stp_core.engine.em import acceleration, blocks, loop, memory
 from stp_core.engine.em.loop import Problem
 from stp_core.engine.terms.links import MOST_FRIENDS, choose_links
 from stp_core.models import second_stage
-from stp_core.models.fitting import Training
 from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
+from stp_core.models.training import Training
 from stp_core.runtime.pools import Threads
 from tests.invented import by_hand, invent
 

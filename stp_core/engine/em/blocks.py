@@ -9,7 +9,7 @@ A block holds its personal factors in one flat array: table after table, and use
 No function here changes its arguments. If a worker of a cluster dies, its results can therefore be computed again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from stp_core.engine.em.acceleration import Iterates, best_user_scales, extrapol
 from stp_core.engine.em.design import Design, Task, build_design, table_sizes
 from stp_core.engine.em.likelihood_ratio import log_likelihood_ratios
 from stp_core.engine.em.steps import LARGEST_FACTOR, SufficientStatistics, update_users
-from stp_core.engine.terms.cues import Where, factors_of
+from stp_core.engine.terms.cues import Half, Where, factors_of
 from stp_core.engine.terms.weights import Weights
 from stp_core.runtime.compiled import group_by
 
@@ -65,6 +65,8 @@ class Block:
         The values of the model's components (cues) at the check-ins of these users.
     prior : ndarray of shape (n_personal_factors,)
         The prior strength κ of each personal factor. It is 0 for a factor that the likelihood does not depend on.
+    is_used : ndarray of shape (n_personal_factors,)
+        Whether the likelihood depends on each personal factor.
     table, user : ndarray of shape (n_personal_factors,)
         The table and the user that each personal factor belongs to. Users are numbered from 0 within the block.
     is_scale_invariant : bool
@@ -75,6 +77,7 @@ class Block:
 
     design: Design
     prior: np.ndarray
+    is_used: np.ndarray
     table: np.ndarray
     user: np.ndarray
     is_scale_invariant: bool
@@ -95,9 +98,18 @@ def build_block(task: Task, users: range, *everyone_values: np.ndarray) -> Block
     user = np.empty(sum(sizes), np.intp)
     user[design.term_personal] = np.repeat(np.arange(len(users)), np.diff(design.term_ptr))
     statistics = _r_at_unit_weights(task, design, len(user))
-    prior = np.repeat([float(factor.prior) for factor in factors_of(task.half)], sizes) * (statistics.personal_r > 0)
-    table = np.repeat(np.arange(len(sizes)), sizes)
-    return Block(design, prior, table, user, isinstance(task.half, Where), statistics.shared_r.sum(axis=1))
+    is_used, table = statistics.personal_r > 0, np.repeat(np.arange(len(sizes)), sizes)
+    prior = _prior_by_table(task.half)[table] * is_used
+    return Block(design, prior, is_used, table, user, isinstance(task.half, Where), statistics.shared_r.sum(axis=1))
+
+
+def with_priors(block: Block, half: Half) -> Block:
+    """Return the block with the priors of `half`, a model that differs from the block's own in nothing else."""
+    return replace(block, prior=_prior_by_table(half)[block.table] * block.is_used)
+
+
+def _prior_by_table(half: Half) -> np.ndarray:
+    return np.array([factor.prior for factor in factors_of(half)], dtype=float)
 
 
 def _r_at_unit_weights(task: Task, design: Design, n_personal: int) -> SufficientStatistics:

@@ -15,8 +15,9 @@ sufficient statistics Z and R of the shared factors (`steps.py`). Those are adde
 `acceleration.py` states how the starting point of each step is extrapolated, and when a step is rejected.
 """
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ from stp_core.engine.em.acceleration import Iterates, MomentumSchedule, best_tab
 from stp_core.engine.em.design import Task, everyone_cue_values, table_sizes
 from stp_core.engine.em.memory import most_blocks_built_at_once
 from stp_core.engine.em.steps import LARGEST_FACTOR, SMALLEST_FACTOR
-from stp_core.engine.terms.cues import TimeCue, Whose, factors_of
+from stp_core.engine.terms.cues import Half, TimeCue, Whose, factors_of
 from stp_core.engine.terms.shapes import whole_effect_hours
 from stp_core.engine.terms.weights import Weights, table_shape
 from stp_core.runtime.pools import OnDone, Pool, Threads
@@ -106,7 +107,17 @@ class Problem:
         self.factors = factors_of(task.half)
         self._table_of_cue = np.array([self.factors.index(cue.factor) for cue in task.half.cues])
         self._initial_shared = self._initial_shared_factors(np.sum(initial_r, axis=0))
-        self._shared_prior = SHARED_PRIOR if any(factor.prior for factor in self.factors) else 0.0
+
+    @property
+    def _shared_prior(self) -> float:
+        return SHARED_PRIOR if any(factor.prior for factor in self.factors) else 0.0
+
+    def with_priors(self, half: Half) -> "Problem":
+        """Return the problem for `half`, a model that differs only in its priors. The design matrices are shared."""
+        changed = copy.copy(self)
+        changed.task, changed.factors = replace(self.task, half=half), factors_of(half)
+        changed.blocks = self.pool.run(blocks.with_priors, [(block, half) for block in self.blocks])
+        return changed
 
     def _build_blocks(self, on_built: Callable[[float], object]) -> list[Any]:
         """Build the design matrix and priors of each block of users on the pool's workers, and return a handle to each.

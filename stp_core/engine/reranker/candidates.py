@@ -4,7 +4,7 @@ The candidates are approximately the mixture's most probable venues at a query p
 model is evaluated). Finding those exactly would mean reading a count for every venue, so there are three steps:
 
 1. Score venues by the mixture without its city-wide cues, which are the uniform cue and the cues that count everyone's
-   check-ins at all venues. The best 28 venues form the *pool*.
+   check-ins at all venues. The smallest counts of large tables are left out too. The best 28 venues form the *pool*.
 2. Add the venues of the last 8 check-ins by anyone to the pool. They stand in for the city-wide cues.
 3. Compute the exact probability of each venue in the pool, with all cues, and keep the best 24.
 
@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from stp_core.engine.terms.cues import Match, Whose
-from stp_core.engine.where.counting import Store, advance_all, find_entry
+from stp_core.engine.where.counting import N_SPARE_CELLS, Store, advance_all, find_entry
 from stp_core.engine.where.ranking import gather_weighted_terms
-from stp_core.runtime.compiled import inline, kernel, subroutine
+from stp_core.runtime.compiled import inline, kernel, subroutine, sum_of
 
 # These numbers were set by judgement. Larger ones would cover more of the true venues, and take longer.
 N_CANDIDATES = 24
@@ -29,14 +29,16 @@ _POOL_SIZE = _N_PRESELECTED + _N_LATEST_CHECKINS
 _MIN_SCORE = 1e-9
 # Up to this capacity, it is quicker to read a whole table than to search it for each venue in the pool.
 _MAX_SCANNED_CAPACITY = 2 * _POOL_SIZE
+# In a table with a larger capacity, step 1 leaves out the counts that add less than this to a venue's probability. In
+# a large city that is nine counts in ten, and the last venue in the pool typically has 20 times this probability.
+_LEAST_ADDED_BY_LARGE_TABLE = 1e-4
 
 
 def make_workspace(n_venues: int, n_cues: int) -> tuple[np.ndarray, ...]:
     """Return the working arrays that `select_candidates` needs. They can be reused from one call to the next."""
-    # The arrays by venue have a spare last cell, for the tables' empty entries, whose venue is −1.
-    score_by_venue = np.zeros(n_venues + 1)
+    score_by_venue = np.zeros(n_venues + N_SPARE_CELLS)
     scored_venues = np.empty(n_venues + 1, np.int32)
-    slot_of_venue = np.full(n_venues + 1, -1, np.int16)
+    slot_of_venue = np.full(n_venues + N_SPARE_CELLS, -1, np.int16)
     pool, pool_scores = np.empty(_POOL_SIZE, np.int32), np.empty(_POOL_SIZE, np.float32)
     contributions = np.empty((_POOL_SIZE, n_cues))
     return score_by_venue, scored_venues, slot_of_venue, pool, pool_scores, contributions
@@ -80,10 +82,15 @@ def _preselect(
         cue = store.cues[term.cue]
         if cue.whose >= Whose.EVERYONE and cue.match == Match.ALL:
             continue
-        table = store.tables[term.table]
+        table, scale, skipped_venue = store.tables[term.table], term.scale, term.skipped_venue
+        # A small table is read without a branch, for speed. Its empty entries add 0 to the spare cells.
+        least_count = _LEAST_ADDED_BY_LARGE_TABLE / scale if table.capacity > _MAX_SCANNED_CAPACITY else 0.0
+        if table.max_count < least_count:
+            continue
         for entry in store.entries[table.start : table.start + table.capacity]:
-            # For speed, this loop has no branch. An empty entry adds 0 to the spare last cell.
-            before, added = score_by_venue[entry.venue], term.scale * entry.count * (entry.venue != term.skipped_venue)
+            if entry.count < least_count:
+                continue
+            before, added = score_by_venue[entry.venue], scale * entry.count * (entry.venue != skipped_venue)
             scored_venues[n_scored] = entry.venue
             n_scored += (before == 0) & (added > 0)
             score_by_venue[entry.venue] = before + added
@@ -106,16 +113,20 @@ def _add_contributions(
     is the position of venue v in `venues`, or −1.
     """
     for term in store.terms[:n_terms]:
-        table = store.tables[term.table]
-        if table.capacity <= _MAX_SCANNED_CAPACITY:
-            for entry in store.entries[table.start : table.start + table.capacity]:
-                if slot_of_venue[entry.venue] >= 0 and entry.venue != term.skipped_venue:
-                    contributions[slot_of_venue[entry.venue], term.cue] += term.scale * entry.count
+        table, scale, k, skipped_venue = store.tables[term.table], term.scale, term.cue, term.skipped_venue
+        start, capacity = table.start, table.capacity
+        if capacity <= _MAX_SCANNED_CAPACITY:
+            for entry in store.entries[start : start + capacity]:
+                if slot_of_venue[entry.venue] >= 0 and entry.venue != skipped_venue:
+                    contributions[slot_of_venue[entry.venue], k] += scale * entry.count
             continue
-        for slot, venue in enumerate(venues):
-            if venue != term.skipped_venue:
-                count = find_entry(store.entries, table.start, table.capacity, venue).count
-                contributions[slot, term.cue] += term.scale * count
+        # If a cue's tables are the cells of one map grid, a venue that was found in one of them is in no other.
+        cue = store.cues[k]
+        is_in_one_table = cue.is_spatial and cue.n_bins == 1 and cue.whose != Whose.SOURCES
+        for slot in range(len(venues)):
+            if venues[slot] != skipped_venue and not (is_in_one_table and contributions[slot, k] > 0):
+                entry = find_entry(store.entries, start, capacity, venues[slot], store.direct_capacity)
+                contributions[slot, k] += scale * entry.count
 
 
 @kernel
@@ -157,7 +168,7 @@ def select_candidates(
         _add_contributions(store, n_terms, pool[:n_pooled], slot_of_venue, contributions)
         selected, n_selected = out_venues[i], 0
         for slot in range(n_pooled):
-            probability = np.float32(contributions[slot].sum())
+            probability = np.float32(sum_of(contributions[slot]))
             n_selected = _insert_sorted(selected, scores, n_selected, N_CANDIDATES, pool[slot], probability)
         for rank in range(n_selected):
             for k in range(contributions.shape[1]):

@@ -26,8 +26,8 @@ from stp_core.engine.where.decayed_counts import DecayedCounts
 # These offsets were set by judgement. Saved networks were trained with them, so they cannot change.
 _CUE_LOG_OFFSET = 3e-4
 _PROBABILITY_LOG_OFFSETS = {"chance": 1e-5, "unlisted chance": 0.01, "top chance": 0.01}
-# This limits the memory that one batch of inputs takes.
-_QUERIES_PER_BATCH = 1000
+# The inputs of this many queries fit in a processor's cache.
+_QUERIES_PER_BATCH = 250
 
 
 class Questions(NamedTuple):

@@ -37,6 +37,10 @@ each in a new random order, in batches of about 128. With few examples the batch
 200. There is no early stopping. W₁ and W₂ start as normal draws with variance 1 / (the layer's number of inputs), and
 the rest of θ starts at 0. At the start f is therefore 0, and q is the mixture itself.
 
+**To halve the time of training**, a step scores only 12 of an example's 24 candidates. This is a sampled softmax. It
+takes the 6 most probable ones. From each following group of 3 it takes one at random, or the true one if it is in that
+group, and multiplies its p_ij by 3. On validation data this is as accurate as scoring all 24.
+
 In predictions f is clipped to ±8. It is not clipped in training.
 
 In the code, `inputs` is x, of shape (n_examples, J, n_inputs). `mixture_log_probabilities` is log p, of shape
@@ -53,7 +57,7 @@ import numpy as np
 from scipy.special import log_softmax, softmax
 from threadpoolctl import threadpool_limits
 
-# The tuned numbers in this module were set by judgement, and are the same for all data.
+# The tuned numbers in this module are the same for all data. Unless a comment says otherwise, they are judgements.
 
 HIDDEN_WIDTHS = (48, 24)
 # Predictions clip f to this size, so that inputs unlike any in training cannot rule a venue in or out altogether.
@@ -63,6 +67,9 @@ _INTEGRATION_POINTS = 64
 
 _N_EPOCHS = 4
 _BATCH_SIZE = 128
+# These two define the sampled softmax. They were chosen on validation data.
+_N_ALWAYS_SCORED = 6
+_GROUP_SIZE = 3
 _MIN_STEPS = 200
 _LEARNING_RATE = 0.01
 _WARM_UP_STEPS = 20
@@ -120,19 +127,20 @@ class Reranker:
         return _NamedArrays(*self.arrays)
 
     def _forward(self, inputs: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the standardised inputs, the activations of the two hidden layers, and the unclipped score f.
+        """Return the inputs as a matrix, the activations of the two hidden layers, and the unclipped score f.
 
         The last axis of `inputs` holds one candidate's inputs. Each result has one row for each candidate.
         """
         net = self._named
-        z = inputs.reshape(-1, len(net.input_mean)) - net.input_mean
-        z /= net.input_scale
-        # This computes max(a + b, 0) as max(a, −b) + b, in place.
-        hidden_1 = z @ net.weights_1
-        np.maximum(hidden_1, -net.bias_1, out=hidden_1)
-        hidden_1 += net.bias_1
-        hidden_2 = np.maximum(hidden_1 @ net.weights_2 + net.bias_2, 0)
-        return z, hidden_1, hidden_2, hidden_2 @ net.output_weights + z @ net.skip_weights + net.output_bias
+        x = inputs.reshape(-1, len(net.input_mean)).astype(np.result_type(inputs, net.weights_1), copy=False)
+        # Standardising the weights instead of the inputs gives the same result with far fewer operations.
+        weights_1, skip_weights = net.weights_1 / net.input_scale[:, None], net.skip_weights / net.input_scale
+        hidden_1 = x @ weights_1
+        hidden_1 += net.bias_1 - net.input_mean @ weights_1
+        hidden_2 = np.maximum(hidden_1, 0, out=hidden_1) @ net.weights_2
+        hidden_2 += net.bias_2
+        f = np.maximum(hidden_2, 0, out=hidden_2) @ net.output_weights + x @ skip_weights
+        return x, hidden_1, hidden_2, f + (net.output_bias - net.input_mean @ skip_weights)
 
     def _backward(self, hidden_1: np.ndarray, hidden_2: np.ndarray, d_f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Backpropagate `d_f`, the derivative of some quantity with respect to each candidate's score f.
@@ -141,8 +149,11 @@ class Reranker:
         first and of the second hidden layer. `hidden_1` and `hidden_2` are the activations from `_forward`.
         """
         net = self._named
-        d_layer_2 = np.outer(d_f, net.output_weights) * (hidden_2 > 0)
-        return d_layer_2 @ net.weights_2.T * (hidden_1 > 0), d_layer_2
+        d_layer_2 = np.outer(d_f, net.output_weights)
+        d_layer_2 *= hidden_2 > 0
+        d_layer_1 = d_layer_2 @ net.weights_2.T
+        d_layer_1 *= hidden_1 > 0
+        return d_layer_1, d_layer_2
 
     def log_factors(self, inputs: np.ndarray) -> np.ndarray:
         """Return each candidate's score f, clipped to ±8: the log of the factor that multiplies its probability.
@@ -212,8 +223,8 @@ class Reranker:
         The arguments are those of `log_likelihoods`. The result is one flat vector, which holds the derivatives with
         respect to each trained array (``arrays[2:]``) in turn.
         """
-        n_examples = len(true_columns)
-        z, hidden_1, hidden_2, f = self._forward(inputs)
+        net, n_examples = self._named, len(true_columns)
+        x, hidden_1, hidden_2, f = self._forward(inputs)
         logits = mixture_log_probabilities.copy()
         logits[:, :-1] += f.reshape(n_examples, -1)
         # ∂L/∂f(x_ij) = (q_ij − [j = y_i]) / B.
@@ -222,16 +233,17 @@ class Reranker:
         d_f = residuals[:, :-1].ravel() / n_examples
         d_layer_1, d_layer_2 = self._backward(hidden_1, hidden_2, d_f)
         ones = np.ones_like(d_f)
+        d_bias_1 = ones @ d_layer_1
         by_array = (
-            z.T @ d_layer_1,  # W₁
+            (x.T @ d_layer_1 - np.outer(net.input_mean, d_bias_1)) / net.input_scale[:, None],  # W₁
             hidden_1.T @ d_layer_2,  # W₂
-            ones @ d_layer_1,  # b₁
+            d_bias_1,  # b₁
             ones @ d_layer_2,  # b₂
             d_f @ hidden_2,  # w_out
-            d_f @ z,  # w_skip
+            (d_f @ x - d_f.sum() * net.input_mean) / net.input_scale,  # w_skip
             d_f.sum(),  # b_out
         )
-        return np.concatenate([np.ravel(derivative) for derivative in by_array])
+        return np.concatenate(by_array, axis=None)
 
 
 def train(
@@ -254,12 +266,16 @@ def train(
     network, theta = _initial_network(inputs[sample_rows][is_candidate], rng)
 
     order = np.concatenate([rng.permutation(training_rows) for _ in range(_N_EPOCHS)])
-    batches = np.array_split(order, max(len(order) // _BATCH_SIZE, _MIN_STEPS))
+    scored, log_probabilities, true_positions = sample_candidates(
+        mixture_log_probabilities[order], true_columns[order], rng
+    )
+    batches = np.array_split(np.arange(len(order)), max(len(order) // _BATCH_SIZE, _MIN_STEPS))
     first_moment, second_moment = np.zeros_like(theta), np.zeros_like(theta)
     # BLAS's own threads wait for each other by spinning, which is ten times slower on a busy machine.
     with _TRAINING_LOCK, threadpool_limits(1, "blas"):
         for step, batch in enumerate(batches, start=1):
-            gradient = network.gradient(inputs[batch], mixture_log_probabilities[batch], true_columns[batch])
+            batch_inputs = inputs[order[batch, None], scored[batch]]
+            gradient = network.gradient(batch_inputs, log_probabilities[batch], true_positions[batch])
             first_moment += _ONE_MINUS_BETA_1 * (gradient - first_moment)
             second_moment += _ONE_MINUS_BETA_2 * (gradient**2 - second_moment)
             corrected_first, corrected_second = first_moment / (1 - _BETA_1**step), second_moment / (1 - _BETA_2**step)
@@ -270,6 +286,26 @@ def train(
             if (step - 1) % _STEPS_PER_PROGRESS_REPORT == 0:
                 report_progress(share_done)
     return Reranker(tuple(array.astype(float) for array in network.arrays))
+
+
+def sample_candidates(
+    mixture_log_probabilities: np.ndarray, true_columns: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Choose the candidate venues of each example that a training step scores, for a sampled softmax.
+
+    The arguments are as in `Reranker.log_likelihoods`, with the most probable candidates first. Return the columns of
+    the chosen candidates, and then both arguments as they would be if those were the only candidates.
+    """
+    n_examples, n_candidates = len(true_columns), mixture_log_probabilities.shape[1] - 1
+    group_starts = np.arange(_N_ALWAYS_SCORED, n_candidates, _GROUP_SIZE)
+    columns = np.tile([*range(_N_ALWAYS_SCORED), *group_starts, n_candidates], (n_examples, 1))
+    true_columns = true_columns % (n_candidates + 1)
+    true_positions = np.searchsorted(columns[0], true_columns, side="right") - 1
+    columns[:, _N_ALWAYS_SCORED:-1] += rng.integers(_GROUP_SIZE, size=(n_examples, len(group_starts)))
+    columns[np.arange(n_examples), true_positions] = true_columns
+    log_probabilities = np.take_along_axis(mixture_log_probabilities, columns, axis=1)
+    log_probabilities[:, _N_ALWAYS_SCORED:-1] += np.log(_GROUP_SIZE)
+    return columns[:, :-1], log_probabilities, true_positions
 
 
 def _initial_network(sample: np.ndarray, rng: np.random.Generator) -> tuple[Reranker, np.ndarray]:

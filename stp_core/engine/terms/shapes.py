@@ -236,11 +236,12 @@ def _nearest_bump(lag: float, period: float, sigma: float, kept_mass: float) -> 
     Bump k is centred on k × period, and is cut off half a period to each side. `kept_mass` is the probability mass of a
     Gaussian within those limits.
     """
-    k = floor(lag / period + 0.5)
-    sigmas = (lag - k * period) / sigma
+    # The compiler moves each reciprocal out of the caller's loop, and multiplying is quicker than dividing.
+    k = floor(lag * (1 / period) + 0.5)
+    sigmas = (lag - k * period) * (1 / sigma)
     if abs(sigmas) > _SIGMAS_TO_NEGLIGIBLE:
         return k, 1.0 if sigmas > 0 else 0.0
-    return k, 0.5 + 0.5 * erf(sigmas / sqrt(2.0)) / kept_mass
+    return k, 0.5 + erf(sigmas * sqrt(0.5)) * (0.5 / kept_mass)
 
 
 @inline
@@ -292,7 +293,7 @@ def _bump_sums(
     """Write to `out`, for each user and time, the sum of a `Bumps` shape over the lags since the user's past check-ins.
 
     If `waits` is not empty, write the integral of that sum from the end of the wait to infinity instead. `Bumps.sums`
-    describes the inputs. Check-ins that are more than `longest_lag` hours old are left out.
+    describes the inputs. Check-ins that are more than `longest_lag` hours old, after the wait, are left out.
     """
     period, sigma, decay, half_bump = parameters
     kept_mass, later_bumps, area = _bump_constants(parameters)
@@ -300,14 +301,15 @@ def _bump_sums(
     k_of_height, height = 0, 1.0
     for i in range(len(out)):
         total, now, wanted_category = 0.0, query_hours[i], query_category[i]
+        wait = waits[i] if len(waits) else 0.0
         for j in range(stop[i] - 1, max(first[i], stop[i] - BUMP_MEMORY) - 1, -1):
-            lag = now - hours[np.uint64(j)]
+            lag = now - hours[np.uint64(j)] + wait
             if lag > longest_lag:
                 break
             if wanted_category >= 0 and category[np.uint64(j)] != wanted_category:
                 continue
             if len(waits):
-                nearest, share = _nearest_bump(lag + waits[i], period, sigma, kept_mass)
+                nearest, share = _nearest_bump(lag, period, sigma, kept_mass)
                 if nearest != k_of_height:  # consecutive check-ins often have the same k, which saves an exp
                     k_of_height, height = nearest, exp(-decay * nearest)
                 if nearest == 0:

@@ -36,6 +36,7 @@ from stp_core.engine.terms.links import Links
 from stp_core.engine.terms.shapes import BUMP_MEMORY, Bumps, Fade
 from stp_core.engine.when.crowd_factor import CrowdFactor
 from stp_core.engine.when.intensity import Intensities
+from stp_core.engine.when.selected_parts import selected_parts
 from stp_core.engine.when.timelines import Timelines
 
 
@@ -102,17 +103,15 @@ class Compensators:
         by_checkin = np.zeros(len(times))
         for span in spans:
             start_lags, end_lags = (np.maximum(np.minimum(edge, counted_until) - times, 0) for edge in span)
-            selected_parts: Any = [(slice(None), start_lags, end_lags)]
+            parts: Any = [(slice(None), start_lags, end_lags, 1.0)]
             if not cue.on_clock and isinstance(shape, Bumps | Fade):
                 # Which hours are selected is read in the time zone of the check-in whose kernel is integrated.
                 local_hours = timelines.hours + history.offset_after
-                selected_parts = history.selected_hours.selected_lags(
-                    local_hours, start_lags, end_lags, shape.reach_hours
-                )
-            for rows, from_lags, to_lags in selected_parts:
+                parts = selected_parts(history.selected_hours, shape, local_hours, start_lags, end_lags)
+            for rows, from_lags, to_lags, multiple in parts:
                 integral = shape.integral(to_lags)
                 integral[from_lags > 0] -= shape.integral(from_lags[from_lags > 0])
-                by_checkin[rows] += integral
+                by_checkin[rows] += multiple * integral
         return np.bincount(timelines.user, by_checkin, minlength=history.n_users).astype(float)
 
     def _of_paced_cue(self, cue: TimeCue) -> np.ndarray:

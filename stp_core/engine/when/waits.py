@@ -16,6 +16,7 @@ from stp_core.engine.terms.shapes import Bumps, Fade
 from stp_core.engine.terms.weights import Weights
 from stp_core.engine.when.crowd_factor import CONSTANT_CROWD_FACTOR
 from stp_core.engine.when.intensity import Intensities
+from stp_core.engine.when.selected_parts import selected_parts
 
 # A quantile is searched for between these waits, which are a few milliseconds and about ten thousand years.
 _SHORTEST_WAIT_HOURS, _LONGEST_WAIT_HOURS = 1e-6, 1e8
@@ -114,16 +115,16 @@ class Waits:
         if not isinstance(shape, Bumps | Fade):
             return selected.elapsed_hours(now + waits_hours) - selected.elapsed_hours(now)
         total = np.zeros(len(rows))
-        for part, from_hours, to_hours in selected.selected_lags(
-            now, np.zeros(len(rows)), waits_hours, shape.reach_hours
-        ):
+        parts = selected_parts(selected, shape, now, np.zeros(len(rows)), waits_hours)
+        for part, from_hours, to_hours, multiple in parts:
             if isinstance(shape, Fade):
-                total[part] += shape.integral(to_hours) - shape.integral(from_hours)
+                total[part] += multiple * (shape.integral(to_hours) - shape.integral(from_hours))
                 continue
             points = rows[part]
             if from_hours.any():
                 area_from_start = intensities.bump_sums(cue, shape, points, from_hours)
             else:
                 area_from_start = self._remaining_bump_area[cue][points]
-            total[part] += np.maximum(area_from_start - intensities.bump_sums(cue, shape, points, to_hours), 0)
+            area_from_end = intensities.bump_sums(cue, shape, points, to_hours)
+            total[part] += multiple * np.maximum(area_from_start - area_from_end, 0)
         return total

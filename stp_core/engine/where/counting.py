@@ -66,6 +66,10 @@ _LARGEST_EXPONENT = 600.0
 _EMPTIED_CAPACITY = 8
 # With more entries than this, the tables outgrow the processor's cache, and it pays to prefetch from memory.
 _PREFETCH_ABOVE_ENTRIES = 100_000
+# An array with a cell for each venue needs this many spare cells at its end. The empty entries of the tables have the
+# venues −1 to −16, so a loop over a table can add their count of 0 to a spare cell instead of testing for them. With
+# only one spare cell, each such addition would wait for the one before it, and the loop would take twice as long.
+N_SPARE_CELLS = 16
 # Each stage of prefetching runs this many check-ins ahead of the next stage.
 _PREFETCH_DISTANCE = 4
 
@@ -80,7 +84,8 @@ CUE = record(
     next_event="i8",  # the position of the first check-in that the sweep has not passed yet
     has_every_venue="i8",  # for the uniform cue: whether its tables have been filled, which happens only once
 )
-# A table's counts are in ``entries[start : start + capacity]``. The capacity is a power of 2, or 0 at first.
+# A table's counts are in ``entries[start : start + capacity]``. The capacity is 0 at first. Later it is
+# a power of 2, or `Store.direct_capacity`.
 TABLE = record(
     id="u8",  # from `_table_id`, or 0 if this row is free
     start="i8",
@@ -90,7 +95,7 @@ TABLE = record(
     reference_time="f8",  # t₀
     max_count="f8",  # the largest stored count
 )
-# An empty entry has the venue −1 and the count 0.
+# An empty entry has a negative venue and the count 0.
 ENTRY = record(count="f8", venue="i4")
 LOOKUP = record(key="i8", weight="f8")
 # A search for one table. `table` is the row of `Store.tables` where it was found, or −1.
@@ -129,6 +134,9 @@ class Store(NamedTuple):
         Working space for `gather_terms`.
     terms : ndarray of TERM
         The output of `gather_terms` for the latest query point.
+    direct_capacity : int
+        The capacity at which a table stops growing and is no longer hashed: venue v is then at position v. It is the
+        number of venues, or a huge number if all tables are always hashed.
     by_category : bool
         Whether each category has its own tables.
     has_fixed_tables : bool
@@ -146,6 +154,7 @@ class Store(NamedTuple):
     lookups: np.ndarray
     searches: np.ndarray
     terms: np.ndarray
+    direct_capacity: int
     by_category: bool
     has_fixed_tables: bool
 
@@ -189,36 +198,41 @@ def _find_table(tables: np.ndarray, table_id: Any, may_create: bool) -> Any:
 
 
 @inline
-def _first_probe(capacity: int, venue: int) -> Any:
-    """Return the position at which the search for a venue starts, in a hash table of this capacity."""
-    return (np.int64(venue) * 0x9E3779B1 >> 16) & (capacity - 1)
+def _first_probe(capacity: int, venue: int, direct_capacity: int) -> Any:
+    """Return the position at which the search for a venue starts, in a table of this capacity."""
+    return venue if capacity == direct_capacity else (venue * 0x9E3779B1 >> 16) & (capacity - 1)
 
 
 @inline
-def find_entry(entries: np.ndarray, start: int, capacity: int, venue: int) -> Any:
-    """Return a venue's entry in the hash table ``entries[start : start + capacity]``.
+def find_entry(entries: np.ndarray, start: int, capacity: int, venue: int, direct_capacity: int) -> Any:
+    """Return a venue's entry in the table ``entries[start : start + capacity]``.
 
     If the venue is not in the table, this returns the empty entry where it would go, whose count is 0.
     """
-    at = _first_probe(capacity, venue)
+    at = _first_probe(capacity, venue, direct_capacity)
     # An unsigned index spares the compiled code a check for negative indices.
     while entries[np.uint64(start + at)].venue != venue and entries[np.uint64(start + at)].venue >= 0:
         at = (at + 1) & (capacity - 1)
     return entries[np.uint64(start + at)]
 
 
+@inline
+def _make_empty(entries: np.ndarray, start: int, capacity: int) -> None:
+    for i in range(start, start + capacity):
+        entries[i].venue, entries[i].count = -1 - i % N_SPARE_CELLS, 0.0
+
+
 @subroutine
-def _double_capacity(table: Any, entries: np.ndarray, n_entries_used: np.ndarray) -> None:
-    """Move a table's counts to a new slice of `entries` that is twice as long. The old slice is not used again."""
-    start, capacity = n_entries_used[0], max(2, 2 * table.capacity)
+def _grow(table: Any, entries: np.ndarray, n_entries_used: np.ndarray, direct_capacity: int) -> None:
+    """Move a table's counts to a new slice of `entries` that is up to twice as long. The old one is not used again."""
+    start, capacity = n_entries_used[0], min(max(2, 2 * table.capacity), direct_capacity)
     n_entries_used[0] += capacity
     if n_entries_used[0] > len(entries):
         raise IndexError("The tables of counts need more memory than STP reserved. This is a bug, so please report it.")
-    for i in range(start, start + capacity):
-        entries[i].venue, entries[i].count = -1, 0.0
+    _make_empty(entries, start, capacity)
     for i in range(table.start, table.start + table.capacity):
         if entries[i].venue >= 0:
-            moved = find_entry(entries, start, capacity, entries[i].venue)
+            moved = find_entry(entries, start, capacity, entries[i].venue, direct_capacity)
             moved.venue, moved.count = entries[i].venue, entries[i].count
     table.start, table.capacity = start, capacity
 
@@ -231,8 +245,7 @@ def _add_checkin(store: Store, cue: Any, table: Any, venue: int, now: float) -> 
     exponent = (now - table.reference_time) * cue.decay_rate
     if exponent > FORGETTING_EXPONENT and table.total * exp(-exponent) < _FORGOTTEN_TOTAL:
         table.capacity = min(table.capacity, _EMPTIED_CAPACITY)
-        for i in range(table.start, table.start + table.capacity):
-            store.entries[i].venue, store.entries[i].count = -1, 0.0
+        _make_empty(store.entries, table.start, table.capacity)
         table.n_venues, table.total, table.max_count = 0, 0.0, 0.0
         table.reference_time, exponent = now, 0.0
     elif exponent > _RESCALING_EXPONENT:
@@ -242,10 +255,10 @@ def _add_checkin(store: Store, cue: Any, table: Any, venue: int, now: float) -> 
             store.entries[i].count = count if count > _SMALLEST_COUNT else 0.0
         table.total, table.max_count = table.total * decay, table.max_count * decay
         table.reference_time, exponent = now, 0.0
-    # A table is kept at most three quarters full, so that searches in it are short.
-    if 4 * table.n_venues >= 3 * table.capacity - 3:
-        _double_capacity(table, store.entries, store.n_entries_used)
-    entry = find_entry(store.entries, table.start, table.capacity, venue)
+    # A hashed table is kept at most three quarters full, so that searches in it are short.
+    if 4 * table.n_venues >= 3 * table.capacity - 3 and table.capacity != store.direct_capacity:
+        _grow(table, store.entries, store.n_entries_used, store.direct_capacity)
+    entry = find_entry(store.entries, table.start, table.capacity, venue, store.direct_capacity)
     increment = exp(exponent) if exponent else 1.0
     table.n_venues += entry.venue < 0
     entry.venue = venue
@@ -282,7 +295,8 @@ def _prefetch_ahead(store: Store, k: int, events: np.ndarray, j: int) -> None:
     near = events[j + _PREFETCH_DISTANCE]
     row = _find_table(store.tables, _table_id_of_checkin(store, k, near), False)
     if row >= 0:
-        prefetch(store.entries, store.tables[row].start + _first_probe(store.tables[row].capacity, near.venue))
+        table = store.tables[row]
+        prefetch(store.entries, table.start + _first_probe(table.capacity, near.venue, store.direct_capacity))
 
 
 @kernel
@@ -318,7 +332,7 @@ def advance(store: Store, k: int, events: np.ndarray, hours: float) -> None:
     cue.next_event = j
 
 
-@kernel
+@subroutine
 def advance_all(store: Store, events: np.ndarray, hours: float) -> None:
     """Bring all tables of counts up to the time `hours`, by adding the check-ins in `events` strictly before it."""
     for k in range(len(store.cues)):
@@ -359,9 +373,11 @@ def gather_terms(store: Store, k: int, query: Any, category: int, n_terms: int, 
         search.table = _find_table(store.tables, search.id, may_create)
         if search.table >= 0:
             table = store.tables[search.table]
-            prefetch(store.entries, table.start + _first_probe(table.capacity, query.venue))
+            prefetch(store.entries, table.start + _first_probe(table.capacity, query.venue, store.direct_capacity))
             if skipped_venue >= 0:
-                prefetch(store.entries, table.start + _first_probe(table.capacity, skipped_venue))
+                prefetch(
+                    store.entries, table.start + _first_probe(table.capacity, skipped_venue, store.direct_capacity)
+                )
 
     # The third pass applies the decay and the damping, separately for each owner.
     for slot in range(n_owners):
@@ -379,7 +395,9 @@ def gather_terms(store: Store, k: int, query: Any, category: int, n_terms: int, 
                 scale *= exp(-min(exponent, _LARGEST_EXPONENT))
             total = table.total
             if skipped_venue >= 0:
-                total -= find_entry(store.entries, table.start, table.capacity, skipped_venue).count
+                total -= find_entry(
+                    store.entries, table.start, table.capacity, skipped_venue, store.direct_capacity
+                ).count
             if total > _ROUNDING_SHARE * table.total and total * scale > (0.0 if cue.damping else _NEGLIGIBLE_TOTAL):
                 term = terms[n_terms]
                 term.cue, term.table, term.source_slot, term.skipped_venue = k, row, slot, skipped_venue
@@ -432,7 +450,7 @@ def cue_values(
                 n_values += 1
             table = store.tables[term.table]
             if query.venue != term.skipped_venue:
-                count = find_entry(store.entries, table.start, table.capacity, query.venue).count
+                count = find_entry(store.entries, table.start, table.capacity, query.venue, store.direct_capacity).count
                 at_venue[n_values - 1] += term.scale * count
             over_all_venues[n_values - 1] += term.scale * term.total
         ptr[i + 1] = n_values

@@ -30,10 +30,12 @@ from stp_core.runtime.compiled import SparseRows, group_by
 _ENTRIES_PER_COUNT = 6
 # In practice a fifth or less of the reserved entries is used. Estimates of memory assume one in this many.
 _RESERVED_PER_USED_ENTRY = 4
-# These two were set by judgement, for speed. The hash table of tables has at least this many rows for each table.
+# These three were set by judgement, for speed. The hash table of tables has at least this many rows for each table.
 _ROWS_PER_TABLE = 1.5
-# `ranking.add_probabilities` gets room to defer this many terms.
+# The sum of probabilities over several query points gets room to defer this many terms.
 _MAX_DEFERRED_TERMS = 256
+# With at least this many venues, a table that holds most of them is not hashed, so that it is quicker to read whole.
+_FEWEST_VENUES_FOR_DIRECT_TABLES = 4096
 
 
 def gap_levels(half: Where, queries: np.ndarray | np.void) -> np.ndarray:
@@ -138,6 +140,7 @@ class DecayedCounts:
             lookups=np.empty(max(map(max_lookups, half.cues)), counting.LOOKUP),
             searches=np.empty(n_terms, counting.SEARCH),
             terms=np.empty(n_terms, counting.TERM),
+            direct_capacity=n_venues if n_venues >= _FEWEST_VENUES_FOR_DIRECT_TABLES else 2**62,
             by_category=half.by_category,
             has_fixed_tables=has_fixed_tables,
         )
@@ -221,17 +224,21 @@ class DecayedCounts:
         assert self.weights is not None
         return np.ascontiguousarray(self.weights.shared.T), gap_levels(self.half, queries), self.weights.flat
 
-    def probabilities(self, queries: np.ndarray, until_hours: float, shares: np.ndarray) -> np.ndarray:
-        """Return, for every venue, a weighted sum of its probabilities at the users and times in `queries`.
+    def probabilities(self, queries: np.ndarray, until_hours: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Return, for each group of queries and every venue, a weighted sum of the venue's probabilities in that group.
 
-        For venue v this is Σ_i Σ_c shares[i, c] P(v | query i, category c). All the queries use the check-ins strictly
-        before `until_hours`. `shares` has a single column if the model does not choose within categories.
+        A query is a user and a time. `queries` consists of consecutive groups of equal size, and group g uses the
+        check-ins strictly before ``until_hours[g]``. The result has the shape (n_groups, n_venues). For venue v it is
+        Σ_i Σ_c shares[i, c] P(v | query i, category c). `shares` has a single column if the model does not choose
+        within categories.
         """
-        out = np.zeros(len(self.history.places) + 1)
-        deferred = np.empty(_MAX_DEFERRED_TERMS if len(queries) > 1 else 0, counting.TERM)
-        counting.advance_all(self.store, self.history.events, until_hours)
-        ranking.add_probabilities(self.store, queries, shares, self.weights_at(queries), deferred, out)
-        return out[:-1]
+        n_venues, weights = len(self.history.places), self.weights_at(queries)
+        out = np.zeros((len(until_hours), n_venues + counting.N_SPARE_CELLS))
+        deferred = np.empty(_MAX_DEFERRED_TERMS if len(queries) > len(until_hours) else 0, counting.TERM)
+        ranking.probabilities_by_group(
+            self.store, self.history.events, queries, until_hours, shares, weights, deferred, out
+        )
+        return out[:, :n_venues]
 
     def venue_ranks(self, queries: np.ndarray, shares: np.ndarray, reranked: ranking.Reranked) -> np.ndarray:
         """Return how the model ranks the true venue of each check-in in `queries`, as VENUE_RANK records.
@@ -245,13 +252,15 @@ class DecayedCounts:
         """
         history, weights = self.history, self.weights_at(queries)
         by_category = group_by(history.places["category"], history.n_categories)
-        scores, out = np.empty(len(history.places) + 1), np.zeros((len(queries), 2), ranking.VENUE_RANK)
-        ranking.rank_venues(self.store, history.events, queries, shares, reranked, weights, by_category, scores, out)
+        workspace = tuple(np.empty((2, len(history.places) + counting.N_SPARE_CELLS)))
+        out = np.zeros((len(queries), 2), ranking.VENUE_RANK)
+        ranking.rank_venues(self.store, history.events, queries, shares, reranked, weights, by_category, workspace, out)
         return out
 
     def catch_up(self) -> None:
         """Add all the remaining check-ins of the history to the counts."""
-        counting.advance_all(self.store, self.history.events, np.inf)
+        for k in range(len(self.half.cues)):
+            counting.advance(self.store, k, self.history.events, np.inf)
 
     def branch(self) -> Self:
         """Return an independent copy of the counts, to which `draw` can add the check-ins of one simulation.

@@ -17,7 +17,7 @@ import numpy as np
 
 from stp_core.engine.terms.cues import Whose
 from stp_core.engine.where.counting import Store, advance_all, gather_terms
-from stp_core.runtime.compiled import inline, kernel, record, subroutine
+from stp_core.runtime.compiled import inline, kernel, record, subroutine, sum_of
 
 # A table with a larger capacity than this is read once for all query points. It was set by judgement, for speed.
 _LARGE_CAPACITY = 128
@@ -88,13 +88,17 @@ def _add_term(store: Store, term: Any, out: np.ndarray) -> None:
     # Restoring the skipped venue afterward is quicker than testing for it in the loop.
     table, scale, value_of_skipped = store.tables[term.table], term.scale, out[term.skipped_venue]
     entries = store.entries[table.start : table.start + table.capacity]
-    for i in range(len(entries)):
-        out[entries[i].venue] += scale * entries[i].count
+    if table.capacity == store.direct_capacity:
+        for venue in range(len(entries)):
+            out[venue] += scale * entries[venue].count
+    else:
+        for i in range(len(entries)):
+            out[entries[i].venue] += scale * entries[i].count
     out[term.skipped_venue] = value_of_skipped
 
 
-@kernel
-def add_probabilities(
+@subroutine
+def _add_probabilities(
     store: Store,
     queries: np.ndarray,
     shares: np.ndarray,
@@ -105,8 +109,8 @@ def add_probabilities(
     """Add to ``out[v]``, for every venue v, a weighted sum of its probabilities at the users and times in `queries`.
 
     The sum is Σ_i Σ_c shares[i, c] P(v | query i, category c). `shares` has a single column if the model does not
-    choose within categories. `weights` comes from `DecayedCounts.weights_at`. `out` needs one spare cell at its end,
-    which the empty entries (venue −1) of the tables of counts write to.
+    choose within categories. `weights` comes from `DecayedCounts.weights_at`. `out` needs `N_SPARE_CELLS` more cells
+    than there are venues.
 
     `deferred` is working space, and may be empty. Reads of the same large table are merged in it, so that the table is
     read once and not once for each query.
@@ -135,6 +139,29 @@ def add_probabilities(
 
 
 @kernel
+def probabilities_by_group(
+    store: Store,
+    events: np.ndarray,
+    queries: np.ndarray,
+    until_hours: np.ndarray,
+    shares: np.ndarray,
+    weights: tuple[np.ndarray, np.ndarray, np.ndarray],
+    deferred: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add to each row of `out` a weighted sum of every venue's probabilities at one group of consecutive `queries`.
+
+    The groups are of equal size. Group g uses the check-ins in `events` strictly before ``until_hours[g]``.
+    `_add_probabilities` describes the other arguments.
+    """
+    (shared, level, personal), group_size = weights, len(queries) // len(out)
+    for g in range(len(out)):
+        group = slice(g * group_size, (g + 1) * group_size)
+        advance_all(store, events, until_hours[g])
+        _add_probabilities(store, queries[group], shares[group], (shared, level[group], personal), deferred, out[g])
+
+
+@kernel
 def rank_venues(
     store: Store,
     events: np.ndarray,
@@ -143,47 +170,53 @@ def rank_venues(
     reranked: Reranked,
     weights: tuple[np.ndarray, np.ndarray, np.ndarray],
     venues_by_category: tuple[np.ndarray, np.ndarray],
-    scores: np.ndarray,
+    workspace: tuple[np.ndarray, np.ndarray],
     out: np.ndarray,
 ) -> None:
     """Rank the true venue of each check-in in `queries` by its probability, given the earlier check-ins in `events`.
 
     ``out[i, 0]`` receives the VENUE_RANK among all venues. If there are several categories, ``out[i, 1]`` receives
-    the one within the venue's category. `venues_by_category` is the venues grouped by `group_by`, and `scores` is
-    working space of length n_venues + 1.
+    the one within the venue's category. `venues_by_category` is the venues grouped by `group_by`, and `workspace` is
+    two arrays of length n_venues + `N_SPARE_CELLS`.
 
     ``category_shares[i, c]`` is the probability of category c at check-in i. `reranked` holds factors that multiply the
     probabilities of some venues, and `weights` comes from `DecayedCounts.weights_at`.
     """
-    (ptr, venues), (shared, level, personal) = venues_by_category, weights
+    (ptr, venues), (shared, level, personal), (scores, scores_in_category) = venues_by_category, weights, workspace
     for i in range(len(queries)):
         query = queries[i]
         advance_all(store, events, query.hours)
         scores[:] = 0.0
         row, no_deferring = slice(i, i + 1), store.terms[:0]
-        add_probabilities(
+        _add_probabilities(
             store, queries[row], category_shares[row], (shared, level[row], personal), no_deferring, scores
         )
         for slot, venue in enumerate(reranked.venues[i]):
             scores[venue] *= reranked.factors[i, slot]
-        rank_one_venue(scores, venues, query.venue, out[i, 0])
+        rank_score(scores[: len(venues)], scores[query.venue], out[i, 0])
         if len(ptr) > 2:
-            rank_one_venue(scores, venues[ptr[query.category] : ptr[query.category + 1]], query.venue, out[i, 1])
+            among = venues[ptr[query.category] : ptr[query.category + 1]]
+            for position in range(len(among)):
+                scores_in_category[position] = scores[among[position]]
+            rank_score(scores_in_category[: len(among)], scores[query.venue], out[i, 1])
+            out[i, 1].top_venue = among[out[i, 1].top_venue]
 
 
 @kernel
-def rank_one_venue(scores: np.ndarray, among: np.ndarray, venue: int, out: Any) -> None:
-    """Write to the VENUE_RANK record `out` how `venue` ranks among the venues listed in `among`.
+def rank_score(scores: np.ndarray, own_score: float, out: Any) -> None:
+    """Write to the VENUE_RANK record `out` how `own_score`, which is one of `scores`, ranks among them.
 
-    `scores` holds a probability for every venue, which need not be normalised.
+    The scores are probabilities, which need not be normalised. ``out.top_venue`` is a position in `scores`.
     """
-    own_score, n_above, n_tied, total, top_score, top_venue = scores[venue], 0, 0, 0.0, -1.0, 0
-    for other in among:
-        score = scores[np.uint64(other)]
-        n_above += score > own_score
-        n_tied += score == own_score
-        total += score
-        if score > top_score:
-            top_score, top_venue = score, other
+    # Floats that are not negative have the same order as their bits. A loop over those integers can be vectorised.
+    bits, own_bits = scores.view(np.int64), np.float64(own_score).view(np.int64)
+    n_above, n_tied, top_bits, top = 0, 0, 0, 0
+    for i in range(len(bits)):
+        n_above += bits[i] > own_bits
+        n_tied += bits[i] == own_bits
+        top_bits = bits[i] if bits[i] > top_bits else top_bits
+    while top < len(bits) - 1 and bits[top] != top_bits:
+        top += 1
+    total = sum_of(scores)
     out.above, out.tied, out.probability = n_above, n_tied, own_score / total
-    out.top_venue, out.top_probability = top_venue, top_score / total
+    out.top_venue, out.top_probability = top, scores[top] / total
