@@ -21,7 +21,7 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ARGS picks some of: accuracy published forecasts places word_of_mouth ablation links ties everyday peers reading large cluster pages questions viewers
+# ARGS picks some of: accuracy published gaps forecasts places word_of_mouth ablation links ties waits everyday peers reading large cluster pages questions viewers
 bench: .venv/installed browser
 	$(BIN)/python -m uv pip install --quiet --constraint requirements.txt --editable ".[peers]"
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -8,6 +8,7 @@ import pandas as pd
 NAMES = (
     "accuracy",
     "published",
+    "gaps",
     "forecasts",
     "places",
     "ablation",
@@ -15,6 +16,7 @@ NAMES = (
     "ties",
     "word_of_mouth",
     "intervals",
+    "waits",
     "everyday",
     "peers",
     "reading",

@@ -20,15 +20,21 @@ def _score(found: pd.DataFrame, targets: pd.DataFrame) -> dict[str, str]:
     return {f"at {k}": "{:.3f} ({:.3f} to {:.3f})".format(*mean) for k, mean in zip((1, 5, 10), means, strict=True)}
 
 
-def measure(part: str = "test") -> list[dict[str, Any]]:
-    """Parameters come from the training part alone."""
+def read_split() -> tuple[pd.DataFrame, stp.Checkins, np.ndarray]:
+    """Return the published table, its check-ins, and the position among those of each row of the table."""
     table = pd.read_csv(Path(os.environ["STP_DATA"], "nyc_benchmark/checkins.csv.gz"), dtype={"user": str})
     table["time"] = pd.to_datetime(table["time"])
-    data, is_training = stp.read_checkins(table[_COLUMNS]), table["part"] == "train"
+    data = stp.read_checkins(table[_COLUMNS])
     row_of = pd.MultiIndex.from_frame(
         data.to_frame().assign(time=lambda rows: rows["time"].dt.tz_convert("UTC"))[_COLUMNS[:3]]
     )
-    rows = row_of.get_indexer(pd.MultiIndex.from_frame(table[_COLUMNS[:3]]))
+    return table, data, row_of.get_indexer(pd.MultiIndex.from_frame(table[_COLUMNS[:3]]))
+
+
+def measure(part: str = "test") -> list[dict[str, Any]]:
+    """Parameters come from the training part alone."""
+    table, data, rows = read_split()
+    is_training = table["part"] == "train"
     targets = table[(table["part"] == part) & (table["target"] == 1)]
     # Asked just after the check-in before the target, and strictly before the target where the two are tied.
     before = (

@@ -40,7 +40,7 @@ _VALIDATION_PART = 6
 _MAX_VALIDATION_EXAMPLES = 2000
 # The reranked odds are raised to this power. The mixture was fitted to the examples, so they are easier to predict
 # than new check-ins, and a network that is trained on them is too confident.
-_TEMPERING_POWER = 0.95
+TEMPERING_POWER = 0.95
 # The venues that are not candidates get at least this probability in total, so that its logarithm is finite.
 _MIN_OTHERS_PROBABILITY = 1e-9
 # Each thread sweeps the history with its own counts, so more threads than this cost much memory and save little time.
@@ -60,8 +60,8 @@ def learn(predictor: Predictor, workers: int | None, report_progress: Callable[[
 
     The reranker is a small neural network that adjusts the probabilities of the likeliest venues of the mixture model.
     """
-    rows = _example_rows(len(predictor.data))
-    inputs, mixture_log_probabilities, true_columns = _build_examples(
+    rows = example_rows(len(predictor.data))
+    inputs, mixture_log_probabilities, true_columns = build_examples(
         predictor, rows, workers, lambda share: report_progress(0.5 * share)
     )
     shuffled = np.random.default_rng(0).permutation(len(rows))
@@ -70,7 +70,7 @@ def learn(predictor: Predictor, workers: int | None, report_progress: Callable[[
         inputs, mixture_log_probabilities, true_columns, training, lambda share: report_progress(0.5 + 0.5 * share)
     )
     names = input_names(predictor.where.half)
-    reranker = reranker.tempered(_TEMPERING_POWER, names.index("chance"), names.index("unlisted chance"))
+    reranker = reranker.tempered(TEMPERING_POWER, names.index("chance"), names.index("unlisted chance"))
 
     gains = (
         reranker.log_likelihoods(inputs[validation], mixture_log_probabilities[validation], true_columns[validation])
@@ -80,7 +80,7 @@ def learn(predictor: Predictor, workers: int | None, report_progress: Callable[[
     return reranker if gains.mean() > standard_error else None
 
 
-def _example_rows(n_checkins: int) -> np.ndarray:
+def example_rows(n_checkins: int) -> np.ndarray:
     """Return the positions, in time order, of the check-ins that serve as the reranker's examples.
 
     The latest check-ins are used, because they are most like the future. In very large data those would cover only a
@@ -90,7 +90,7 @@ def _example_rows(n_checkins: int) -> np.ndarray:
     return np.linspace(n_checkins - n_covered, n_checkins - 1, min(n_checkins, _MAX_EXAMPLES)).round().astype(int)
 
 
-def _build_examples(
+def build_examples(
     predictor: Predictor, rows: np.ndarray, workers: int | None, report_progress: Callable[[float], object]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the reranker's examples for the check-ins at the positions `rows`, each built from earlier check-ins.

@@ -30,6 +30,7 @@ _PACKAGE = Path(__file__).parents[1]
 _SHARED_SOURCES = [*_PACKAGE.glob("engine/**/*.py"), *_PACKAGE.glob("runtime/*.py"), _PACKAGE / "data" / "calendar.py"]
 _SHARED_SOURCES += _PACKAGE.glob("uncertainty/*.py")
 _SHARED_SOURCES_HASH = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_SHARED_SOURCES)))).digest()
+_NARROW_INTEGERS = (types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32)
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -81,7 +82,7 @@ class _Pipeline(Compiler):
 def _general_type(argument_type: Any) -> Any:
     """Return the type that an argument is compiled for: a constant's plain type, and int64 for a narrower integer."""
     plain = types.unliteral(argument_type)
-    return types.int64 if isinstance(plain, types.Integer) and plain.bitwidth < 64 else plain
+    return types.int64 if plain in _NARROW_INTEGERS else plain
 
 
 def _load_index_or_empty(load_index: Callable[[], dict[Any, str]]) -> dict[Any, str]:

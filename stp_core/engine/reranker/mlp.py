@@ -252,14 +252,15 @@ def train(
     true_columns: np.ndarray,
     training_rows: np.ndarray,
     report_progress: Callable[[float], object],
+    seed: int = 0,
 ) -> Reranker:
     """Return a network trained by minibatch AdamW to maximise the mean log-likelihood of the true venues.
 
     The first three arguments are as in `Reranker.log_likelihoods`, and only the examples in `training_rows` are used.
-    `report_progress` is called now and then with the share of the steps that is done. The random seed is fixed, so
-    the same examples give the same network.
+    `report_progress` is called now and then with the share of the steps that is done. The same examples and `seed`
+    give the same network.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     sample_rows = training_rows[:: len(training_rows) // _STANDARDISING_EXAMPLES + 1]
     # An example with too few candidates is padded with ones of probability 0, which are left out here.
     is_candidate = np.isfinite(mixture_log_probabilities[sample_rows, :-1])
