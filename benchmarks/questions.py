@@ -21,14 +21,14 @@ from tests.dashboard.driving import Server, Tab
 _CHAIN = ("Venue or chain", "Starbucks (all branches)")  # The choice lasts, so only the first question makes it.
 # For each question: the texts to click, and words that only its answer has.
 QUESTIONS = {
-    "Next week, and how sure": (["Venues", *_CHAIN], "Starbucks can expect about"),
+    "Next week, and how sure": (["Venues", *_CHAIN], "venues. It can expect about"),
     "Lapsed regulars": (["Venues", "Regulars"], "stopped coming but still check in"),
     "Segments": (["Venues", "Visitors"], "Passing through or staying"),
     "Who shares my customers": (["Venues", "Elsewhere"], "The visitors of Starbucks"),
     "Two venues": (["Venues", "Compare"], "went to both"),
     "A new site": (["Venues", "Elsewhere"], "Areas are 750 m wide"),
-    "Unusual days, and where": (["Explore", "Changes"], "events stand out"),
-    "Rising or falling places": (["Explore", "Changes", "Rising and falling"], "changed clearly"),
+    "Unusual days, and where": (["Explore", "Changes"], "busy or quiet days an event"),
+    "Rising or falling places": (["Explore", "Changes", "Rising and falling"], "more or less popular"),
     "Two periods": (["Explore", "Compare", "Two periods"], "September 2010: "),
 }
 

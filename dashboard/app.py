@@ -26,7 +26,9 @@ def show_status(space: Workspace) -> None:
         data_line = as_html("{}", shortened(dataset.label), bold=True)
         data_line += ' <span class="stp-badge">simulated</span>' if dataset.data.simulated else ""
         data_line += f"<small>{counted(len(dataset.data), 'check-in')}</small>"
-        model_line = as_html("{}", model.name, bold=True) if model else model_line
+        model_line = (
+            f'<b>Ready</b> <span class="stp-name">{as_html("“{}”", model.name)}</span>' if model else model_line
+        )
         model_line += "<small>on a selection</small>" if model and space.shown.fitted.selection else ""
         if space.fitting and space.fitting.running:
             fitting = f"fitting… {space.fitting.share:.0%}"

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 Scope = Literal["selection", "model", "both", "file"]
 
 PURPOSE = (
-    "STP learns from records of who was where and when. It predicts where people go next, and says why and how surely."
+    "STP learns from check-ins (who was where, and when). "
+    "It predicts where people go next, and says why and how surely."
 )
 
 # Each group's heading, with the name of its Material symbol. The sidebar lists the pages of one group at a time.
@@ -43,19 +44,19 @@ PAGES = (
     Page("Overview", "overview", "Overview", "What is in this data?", "selection"),
     Page("Explore", "explore", "Where and when", "What happens where, and when?", "selection"),
     Page("Explore", "changes", "Changes", "What happened, and what is changing?", "selection"),
-    Page("Explore", "interevent", "Gaps (interevent times)", "Is there a rhythm?", "selection"),
+    Page("Explore", "interevent", "Gaps (interevent times)", "Do people keep regular times?", "selection"),
     Page("Venues", "venues", "A venue or chain", "How is this place doing?", "both"),
     Page("Venues", "what_if", "What if", "Whom should we invite?"),
-    Page("People", "people", "Everyone and profiles", "What is this person like?", "selection"),
+    Page("People", "people", "Everyone and profiles", "What are these people like?", "selection"),
     Page("People", "map", "Next stop", "Where will this person go, and when?"),
     Page("Network", "network", "Ties and influence", "Who influences whom?", "selection"),
-    Page("Network", "sociality", "Habits (sociality)", "Do people follow friends or habit?", "selection"),
-    Page("Model", "fit", "Learn (fit)", "Is the model ready?"),
-    Page("Model", "parameters", "Parameters", "What did the model learn, and how surely?"),
-    Page("Model", "evaluation", "Accuracy (evaluation)", "Can I trust it?"),
-    Page("Model", "experiments", "Experiments", "Does the published study hold?", "file"),
+    Page("Network", "sociality", "Habits (sociality)", "Own places, or friends' places?", "selection"),
+    Page("Model", "fit", "Learn (fit)", "Is STP ready to predict?"),
+    Page("Model", "parameters", "Parameters", "What did STP learn, and how surely?"),
+    Page("Model", "evaluation", "Accuracy (evaluation)", "How often is STP right?"),
+    Page("Model", "experiments", "Experiments", "Is the study behind STP right?", "file"),
     Page("Data", "data", "Load data", "Is my file read right?", "file"),
-    Page("Data", "export", "Export and share", "How do I take it with me?"),
+    Page("Data", "export", "Export and share", "What can I download and share?"),
 )
 
 

@@ -28,6 +28,22 @@ def answer(template: str, *values: object) -> None:
     st.html(f'<p class="stp-answer">{as_html(template, *values, bold=True)}</p>')
 
 
+def explained(headline: Sequence[Any], detail: Sequence[Any] | None) -> None:
+    """Show the two sentences of an `Answer`: the headline as `answer` does, and the detail in smaller type below."""
+    if not (detail and detail[0]):
+        answer(*headline)
+        return
+    record("answer", tuple(headline))
+    record("detail", tuple(detail))
+    st.html(f'<p class="stp-answer">{as_html(*headline, bold=True)}</p>\n<p class="stp-detail">{as_html(*detail)}</p>')
+
+
+def lead(template: str, *values: object) -> None:
+    """Show the sentence that answers a section's question, in the same type as the page's `answer`."""
+    record("paragraph", (template, *values))
+    st.html(f'<p class="stp-lead">{as_html(template, *values, bold=True)}</p>')
+
+
 def note(template: str, *values: object) -> None:
     """Show a note in small print. Text from the data must go in `values`, which fill the template's ``{}``."""
     record("note", (template, *values))
@@ -85,6 +101,20 @@ def colour_key(colours: Mapping[str, str], rings: Mapping[str, str] | None = Non
     marks |= {label: f"border:2px solid {themed(colour)}" for label, colour in (rings or {}).items()}
     entries = (f'<span><i style="{style}"></i>{as_html("{}", label)}</span>' for label, style in marks.items())
     st.html(f'<div class="stp-key">{"".join(entries)}</div>')
+
+
+def line_key(lines: Mapping[str, tuple[float, str]]) -> None:
+    """Show a legend for the lines on a map. `lines` maps each label to a line's width in pixels and its colour."""
+    record("key", {label: colour for label, (_, colour) in lines.items()})
+    from dashboard.figures import dark
+
+    themed = dark.colour if screen.is_dark() else str
+    entries = (
+        f'<span><i style="height:{width * screen.picture_scale():.1f}px;background:{themed(colour)}"></i>'
+        f"{as_html('{}', label)}</span>"
+        for label, (width, colour) in lines.items()
+    )
+    st.html(f'<div class="stp-key stp-lines">{"".join(entries)}</div>')
 
 
 def view_switch(name: str, views: Sequence[str], key: str) -> str:

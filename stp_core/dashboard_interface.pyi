@@ -122,6 +122,7 @@ from .data.name_search import matches_name as matches_name
 from .places.events import FEWEST_DAYS_FOR_EVENTS as FEWEST_DAYS_FOR_EVENTS
 from .places.events import events_for_csv as events_for_csv
 from .places.findings import PLACES_FALSE_DISCOVERY_RATE as PLACES_FALSE_DISCOVERY_RATE
+from .places.return_model import SHORTEST_HISTORY_DAYS as SHORTEST_HISTORY_DAYS
 from .places.trends import most_weeks as most_weeks
 from .places.visitor_kinds import KINDS as KINDS
 from .places.visitor_kinds import visitor_kinds as visitor_kinds

@@ -71,20 +71,38 @@ def hexagon_layer(
     )
 
 
-def flow_layer(flows: pd.DataFrame, frame: maps.Frame) -> pdk.Layer:
-    """Draw the most common trips between areas as arrows on a map, wider and more opaque for more ``trips``.
+def _flow_ends(flows: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the ``latitude`` and ``longitude`` of where the trips start, and of where they end."""
+    return [flows.filter(like=end).rename(columns=lambda name: name.partition("_")[2]) for end in ("from_", "to_")]
 
-    `flows` is the table from `stp.flows`, with the most trips first. Only trips in or near the view `frame` are drawn.
-    """
-    ends = [flows.filter(like=end).rename(columns=lambda name: name.partition("_")[2]) for end in ("from_", "to_")]
-    shown = np.flatnonzero(frame.holds(ends[0], 1.3) & frame.holds(ends[1], 1.3))[:_MOST_FLOWS]
-    starts, stops = (frame.pixels(end.iloc[shown]) for end in ends)
-    trips = flows["trips"].to_numpy()[shown]
+
+def flows_in_view(flows: pd.DataFrame, frame: maps.Frame) -> pd.DataFrame:
+    """Return the most common trips in or near the view `frame`. `flows` is from `stp.flows`, with the most first."""
+    starts, stops = _flow_ends(flows)
+    return flows.iloc[np.flatnonzero(frame.holds(starts, 1.3) & frame.holds(stops, 1.3))[:_MOST_FLOWS]]
+
+
+def _arrow_style(share: float) -> tuple[float, float]:
+    """Return the width in pixels and the opacity of an arrow that has this share of the busiest arrow's trips."""
+    return 1 + 6 * share, 0.2 + 0.7 * share
+
+
+def flow_key(trips: pd.Series) -> dict[str, tuple[float, str]]:
+    """Return the legend of a `flow_layer` with these `trips`: a width in pixels and a colour for each label."""
+    fewest, most = int(trips.min()), int(trips.max())
+    styles = {counted(n, "trip"): _arrow_style(n / most) for n in (fewest, (fewest + most) // 2, most)}
+    return {label: (width, translucent(INDIGO, round(opacity, 2))) for label, (width, opacity) in styles.items()}
+
+
+def flow_layer(flows: pd.DataFrame, frame: maps.Frame) -> pdk.Layer:
+    """Draw the trips from `flows_in_view` as arrows on a map, wider and more opaque for more ``trips``."""
+    starts, stops = map(frame.pixels, _flow_ends(flows))
+    trips = flows["trips"].to_numpy()
     rows = []
     for start, stop, n in list(zip(starts, stops, trips, strict=True))[::-1]:  # the busiest is drawn last, on top
-        outline = _arrow_outline(start, stop, half_width=0.5 + 3 * n / trips.max())
-        corners = np.round([frame.position(*point) for point in outline], 5).tolist()
-        rows.append({"corners": corners, "fill": rgba(INDIGO, 0.2 + 0.7 * n / trips.max()), "tip": counted(n, "trip")})
+        width, opacity = _arrow_style(n / trips.max())
+        corners = np.round([frame.position(*point) for point in _arrow_outline(start, stop, width / 2)], 5).tolist()
+        rows.append({"corners": corners, "fill": rgba(INDIGO, opacity), "tip": counted(n, "trip")})
     return pdk.Layer("SolidPolygonLayer", rows, id="flows", get_polygon="corners", get_fill_color="fill", pickable=True)
 
 

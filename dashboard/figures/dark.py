@@ -15,7 +15,7 @@ import plotly.graph_objects as go
 from dashboard.figures import theme
 
 # These were set by judgement. Each keeps its hue, and a colour that is dark on white becomes light on black.
-_COUNTERPARTS = {
+COUNTERPARTS = {
     theme.PAPER: "#11181F",  # as in config.toml
     theme.PANEL: "#1B252F",  # as in config.toml
     theme.INK: "#E4EAF0",
@@ -31,9 +31,9 @@ _COUNTERPARTS = {
 }
 # A higher value stands out more from the background, so here it is lighter.
 _RAMP = ("#172634", "#1F4A6E", "#2B7DB8", "#6CBDEB", "#E0F3FF")
-_COUNTERPARTS |= dict(zip(theme.RAMP, _RAMP, strict=True))
-_COUNTERPARTS |= dict(zip(theme.SHADES, theme.blended(_RAMP[1:]), strict=True))
-_CHANNELS = {tuple(theme.rgba(light)[:3]): theme.rgba(dark)[:3] for light, dark in _COUNTERPARTS.items()}
+COUNTERPARTS |= dict(zip(theme.RAMP, _RAMP, strict=True))
+COUNTERPARTS |= dict(zip(theme.SHADES, theme.blended(_RAMP[1:]), strict=True))
+_CHANNELS = {tuple(theme.rgba(light)[:3]): theme.rgba(dark)[:3] for light, dark in COUNTERPARTS.items()}
 _RGB_TEXT = re.compile(r"(rgba?\()\s*(\d+),\s*(\d+),\s*(\d+)(.*)")
 _PLOTLY_COLOUR_KEYS = ("color", "colors", "colorscale", "colorway")  # how the names of such settings end
 
@@ -43,7 +43,7 @@ def colour(light: str) -> str:
     if parts := _RGB_TEXT.fullmatch(light):
         channels = _channels([int(channel) for channel in parts.group(2, 3, 4)])
         return f"{parts[1]}{', '.join(map(str, channels))}{parts[5]}"
-    return _COUNTERPARTS.get(theme.PAPER if light == "white" else light.upper(), light)
+    return COUNTERPARTS.get(theme.PAPER if light == "white" else light.upper(), light)
 
 
 def _channels(light: list[int]) -> list[int]:

@@ -17,8 +17,7 @@ from dashboard.words.text import for_plotly
 _MOST_MARKS = 2000  # in one layer
 _SCREENS = 2.5  # marks are kept within this many times the map's first view
 _AXES_PIXELS = 40  # the height that the axes add to the map
-# The dark theme replaces the first colour and keeps the second, because shapes are darker where it is busier.
-_GROUND, _ALWAYS_LIGHT = "#F7F9FB", "#EEF1F5"
+_GROUND = "#F7F9FB"  # report/figures.js has its dark counterpart
 
 
 def plain_map(picture: maps.Map) -> go.Figure:
@@ -43,7 +42,7 @@ def plain_map(picture: maps.Map) -> go.Figure:
         yaxis={**axis, "range": [-half_height, half_height], "scaleanchor": "x"},
         annotations=labels,
         showlegend=False,
-        plot_bgcolor=_ALWAYS_LIGHT if has_shapes else _GROUND,
+        plot_bgcolor=_GROUND,
     )
 
 

@@ -94,7 +94,7 @@ def causes_shown(reasons: pd.DataFrame) -> dict[str, str]:
 def _cause_name(cause: str) -> str:
     """Return the label of a cause. For example, "friend 12" becomes "Following Person 12"."""
     kind, _, friend = cause.partition(" ")
-    return f"Following {person(friend)}" if kind == "friend" else cause.capitalize()
+    return f"Soon after {person(friend)}" if kind == "friend" else cause.capitalize()
 
 
 def person_layers(
@@ -197,7 +197,7 @@ def rate_timeline(rates: pd.DataFrame, own: pd.DataFrame, hours: float, calendar
         )
         for name, visits, symbol, colour in (
             ("Past check-ins", past, "circle", TRAIL),
-            ("What really followed", later, "circle-open", REAL),
+            ("What really came next", later, "circle-open", REAL),
         )
     ]
     start, now, end = on_axis(calendar, [hours - ahead, hours, hours + ahead])

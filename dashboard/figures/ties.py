@@ -91,7 +91,7 @@ def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int) ->
     """
     labels, rows = [chosen_label, "Picked at random", "The most active"], np.arange(len(effects))
     parts = (
-        ("by_others", "others_", "Others follow", TIE_COLOURS[FOLLOWS]),
+        ("by_others", "others_", "Others come later", TIE_COLOURS[FOLLOWS]),
         ("companions", None, "Companions, if brought", TIE_COLOURS[TOGETHER]),
         ("by_invited", "invited_", "The guests come back", BLUE),
     )
@@ -105,5 +105,5 @@ def invitation_effects(effects: pd.DataFrame, chosen_label: str, height: int) ->
             # The label is at the end of the whisker. If that is far from the bar's end, it gives both numbers.
             text = f"{value:z.1f}" + (f", up to {end:z.1f}" if end - value > 0.1 * widest else "")
             numbers.append({"x": max(end, 0), "y": y, "text": text, "xanchor": "left", "xshift": 6, "showarrow": False})
-    axis = {"title": "Extra visits in the following week", "zeroline": True, "zerolinecolor": MUTED, "showgrid": True}
+    axis = {"title": "Extra visits in the week after", "zeroline": True, "zerolinecolor": MUTED, "showgrid": True}
     return figure(*bars, height=height, xaxis=axis, yaxis=ranked_axis(labels), barmode="overlay", annotations=numbers)

@@ -96,7 +96,10 @@ def _show_flows(_: pd.DataFrame, frame: maps.Frame) -> str:
         lambda: count_trips(state.subset().whole, analyses.trips(), cell_km, analyses.selected_rows()),
         of="data",
     )
-    _show_layer("flows", lambda: areas.flow_layer(flows, frame), frame)
+    shown = state.remember("flows in view", lambda: areas.flows_in_view(flows, frame), of="data")
+    _show_layer("flows", lambda: areas.flow_layer(shown, frame), frame)
+    if len(shown):
+        ui.line_key(areas.flow_key(shown["trips"]))
     if flows.empty:
         return f"Nobody went from one area to another within {TRIP_HOURS} hours."
     return f"The most common trips between areas {distance(cell_km)} wide, within {TRIP_HOURS} hours."

@@ -45,12 +45,20 @@ def show_alpha() -> None:
             state.link("fit", "Choose who can influence a person")
         return
     # A recipe's links are tested either for following or for the size of α itself.
-    pass_phrase = "show following" if RECIPES[model.name].link_evidence == "ties" else "weigh more than a typical link"
-    with headline:
-        sentence = "α is how much one person's visits help to {} another's. Shared tastes and company also raise it."
-        count = f" Of {counted(len(links), 'link')}, {links['supported'].sum():,} {pass_phrase}." if is_tested else ""
-        ui.answer(sentence + count, "predict")
+    is_by_ties = RECIPES[model.name].link_evidence == "ties"
+    passing = "One comes soon after the other" if is_by_ties else "Weighs more than a typical link"
     sources = state.remember(("sources", is_tested), lambda: network.by_source(links))
+    with headline:
+        what = "where a person will go" if model.predicts_venues else "when a person will check in"
+        sentence = f"To guess {what}, STP also looks at other people's visits. It uses the visits of {{}} the most."
+        detail = (
+            "Each link from one person to another has a weight, called α. Shared tastes and company also raise it, "
+            "so it does not prove influence."
+        )
+        if is_tested:
+            test = "one person tends to come soon after the other" if is_by_ties else "α is clearly above the typical"
+            detail += f" In {links['supported'].sum():,} of the {counted(len(links), 'link')}, {test}."
+        ui.explained((sentence, person(sources.index[0])), (detail,))
     drawn, user = _choose_links(links, sources, is_tested)
     chosen_link = st.session_state[state.lasting_key(f"alpha link {is_tested}", None, of="model")]
 
@@ -72,7 +80,7 @@ def show_alpha() -> None:
             ui.chart(
                 figures.alpha_graph(drawn, people, chosen_link), key=f"graph {user} {chosen_link}", on_click=select
             )
-            ui.colour_key({pass_phrase.capitalize(): figures.SUPPORTED, "Other links": figures.UNCERTAIN})
+            ui.colour_key({passing: figures.SUPPORTED, "Other links": figures.UNCERTAIN})
     with right:
         if chosen_link is not None:
             _show_link(model, links.loc[chosen_link])

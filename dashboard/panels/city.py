@@ -67,7 +67,7 @@ def show_city() -> None:
         if venues.empty:
             ui.answer("Hardly anyone is expected to check in for an hour from {}.", labels[hour])
         else:
-            ui.answer(*words.city_hour(labels[hour], week.totals.iloc[hour], venue_names(venues.head(1))[0]))
+            ui.explained(*words.city_hour(labels[hour], week.totals.iloc[hour], venue_names(venues.head(1))[0]))
 
     ui.paragraph(words.city_week(week.whole_week))
 

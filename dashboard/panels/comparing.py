@@ -127,7 +127,7 @@ def show_comparison() -> None:
             ui.answer(*words.nothing_to_compare(empty[0], rates[empty[0]]))
             return
         ratio = state.remember(("rate ratio", *chosen.values()), lambda: rate_ratio(*rates.values()), of="file")
-        ui.answer(*words.headline(rates, ratio))
+        ui.explained(*words.headline(rates, ratio))
     if outage_note := words.outages(rates):
         ui.note(*outage_note)
     _show_maps(sides)

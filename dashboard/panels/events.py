@@ -14,7 +14,6 @@ from dashboard.figures.data import checkins_over_time
 from dashboard.panels import selecting
 from dashboard.tables import changes as tables
 from dashboard.words import changes as words
-from dashboard.words.findings import joined
 from stp_core import Checkins
 from stp_core.dashboard_interface import FEWEST_DAYS_FOR_EVENTS, events_for_csv
 
@@ -87,7 +86,7 @@ def show_events() -> None:
     timeline = checkins_over_time(data).update_layout(height=190)
     if events.empty:
         with headline:
-            ui.answer(*words.events_found(events))
+            ui.explained(*words.unusual_days(events, all_dates, place_analyses.name_of_everything()))
         ui.chart(timeline, "timeline")
         ui.notes(words.events_method(data))
         return
@@ -100,8 +99,7 @@ def show_events() -> None:
             state.choose("event", _key_of(events.loc[label]))
 
     with headline:
-        detail = words.one_event(events.loc[chosen], all_dates, place_analyses.name_of_everything())
-        ui.answer(*joined(words.events_found(events), detail))
+        ui.explained(*words.unusual_days(events, all_dates, place_analyses.name_of_everything(), chosen))
     timeline.update_traces(customdata=[-1] * len(timeline.data[0].x))  # a click on a bar chooses no event
     ui.chart(figures.with_events(timeline, events, data.calendar, chosen), "timeline", choose)
     has_map = len(maps.placed(events)) > 0

@@ -71,7 +71,7 @@ def _show_changes(before: KeptFit, after: KeptFit, headline: Any) -> None:
             ui.note("{}", comparison)
             return
         changes = tables.changes(comparison)
-        ui.answer(*words.what_changed(changes))
+        ui.explained(*words.what_changed(changes))
 
     changed = changes[changes["q_value"] <= USUAL_Q]
     kinds = list(

@@ -14,6 +14,7 @@ from dashboard.tables.places import Place
 from dashboard.tables.venues import days_around
 from dashboard.words import forecasts as words
 from dashboard.words import glossary
+from dashboard.words.findings import Sentence
 from dashboard.words.text import counted
 from dashboard.workspace import LAUNCH
 from stp_core.dashboard_interface import ENOUGH_WEEKS, WEEK_HOURS, simulates_a_sample
@@ -56,17 +57,19 @@ def of_place(place: Place) -> PlaceForecast:
     return state.remember(("place's week", place.choice), compute, of="data")
 
 
-def show_week_ahead(place: Place, headline: Any, beside_typical_week: Any, height: int) -> None:
+def show_week_ahead(
+    place: Place, visits_so_far: Sentence, headline: Any, beside_typical_week: Any, height: int
+) -> None:
     """Show next week's forecast for a venue or a group of venues (`place`), as a sentence and as a chart.
 
-    The sentence goes in the Streamlit container `headline`, and the chart in the container `beside_typical_week`.
-    `height` is the chart's height in pixels.
+    The sentence comes after `visits_so_far` in the Streamlit container `headline`. The chart goes in the container
+    `beside_typical_week`, and `height` is its height in pixels.
     """
     data, (total, by_day, by_hour) = state.need_data(), of_place(place)
     rows = place.rows(data)
     past, days = days_around(data, rows, by_day)
     with headline:
-        ui.paragraph(*words.week_ahead(place.name, total, by_hour))
+        ui.explained(*words.week_ahead(visits_so_far, total, by_hour))
     first_visit_hours = data.hours[rows[0]]
     # A venue is new if its first visit is recent, and is not simply in the data's first week.
     is_new = first_visit_hours > max(data.start_hours + WEEK_HOURS, data.end_hours - ENOUGH_WEEKS * WEEK_HOURS)

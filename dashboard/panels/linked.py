@@ -92,7 +92,7 @@ def show_linked() -> None:
     data, popular = state.need_data(), analyses.popular()
     has_categories = len(state.in_use().dataset.data.categories) > 1
     by_hour = state.remember("hour by weekday", lambda: hour_by_weekday(data), of="data")
-    ui.answer(*exploring.selection(data, popular, by_hour))
+    ui.explained(*exploring.selection(data, popular, by_hour))
     left, right = st.columns([5, 4])
     has_map = len(placed(popular)) > 0
     with right, st.container(gap="xsmall"):

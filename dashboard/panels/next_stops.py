@@ -9,7 +9,8 @@ from dashboard import state, ui, url
 from dashboard.figures import maps
 from dashboard.figures import prediction as figures
 from dashboard.tables import people
-from dashboard.words.text import percent, person, venue_names
+from dashboard.words.findings import next_stop
+from dashboard.words.text import percent, venue_names
 from stp_core import Model
 
 # These limits were set by judgement.
@@ -33,8 +34,11 @@ def show_next(model: Model, own_checkins: pd.DataFrame, user: str, hours: float,
         own_checkins[own_checkins["hours"] > hours].head(_STEPS),
     )
     with headline:
-        sentence = f"After {calendar.label(hours)}, the likeliest next stop of {{}} is {{}} ({{}})."
-        ui.answer(sentence, person(user), venue_names(first_stop)[0], percent(first_stop["probability"].iloc[0]))
+        detail = (
+            f"This is about their first check-in after {calendar.label(hours)}, whenever it comes. The rest of the "
+            "chance is spread over other places."
+        )
+        ui.explained(next_stop(user, first_stop), (detail,))
     stops, has_map = people.likeliest_stops(ranked), len(maps.placed(first_stop)) > 0
     map_column, list_column = st.columns([11, 10]) if has_map else (st.container(), st.container())
     if has_map:

@@ -20,6 +20,7 @@ from dashboard.tables.overview import hour_by_weekday
 from dashboard.tables.places import Place, branches
 from dashboard.tables.visitors import weekly_history
 from dashboard.words import exploring
+from dashboard.words.findings import joined
 from dashboard.words.text import counted, venue_names
 
 _HEIGHT, _MAP_WIDTH = 215, 380  # pixels
@@ -73,7 +74,8 @@ def show_place(place: Place, headline: Any, beside_picker: Any) -> None:
     data = state.need_data()
     rows, reason = place.rows(data), forecasts.why_no_forecast(data)
     table = state.remember(("branches", place.choice), lambda: branches(data, place), of="data")
-    opening, has_map = headline.empty(), len(maps.placed(table)) > 0
+    visits = exploring.venue(place.name, len(table), len(rows), len(np.unique(data.user[rows])))
+    has_map = len(maps.placed(table)) > 0
     history_area, *map_area = st.columns([3, 2] if has_map else 1, gap="medium")
     week_area, forecast_area = (column.container(gap="xsmall") for column in st.columns(2, gap="medium"))
     # The forecast is drawn first, because everything that marks or leaves out events has to wait for them.
@@ -81,19 +83,19 @@ def show_place(place: Place, headline: Any, beside_picker: Any) -> None:
         with forecast_area:
             ui.paragraph(reason)
     else:
-        forecasts.show_week_ahead(place, headline, forecast_area, _HEIGHT)
+        forecasts.show_week_ahead(place, visits, headline, forecast_area, _HEIGHT)
 
     is_at_event = place_analyses.is_at_event(*place_analyses.VENUE_CONDITIONS)[rows]
     by_hour = hour_by_weekday(data, rows[~is_at_event])
-    with opening:
-        n_people = len(np.unique(data.user[rows]))
-        ui.answer(*exploring.venue(place.name, len(table), len(rows), n_people, by_hour, data))
+    if reason:
+        with headline:
+            ui.answer(*joined(visits, exploring.busiest_time(by_hour, data)))
     with history_area, st.container(gap="xsmall"):
         _show_history(place, rows, has_forecast=not reason)
     with week_area:
         left_out = f", without the {counted(is_at_event.sum(), 'visit')} during events" if is_at_event.any() else ""
         titled_download(
-            f"Its typical week{left_out}",
+            f"Its typical week so far{left_out}",
             "typical_week.csv",
             by_hour.rename_axis("day").reset_index(),
             for_viewers=True,

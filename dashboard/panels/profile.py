@@ -124,7 +124,7 @@ def show_profile(table: pd.DataFrame) -> None:
     own = replace(own, start_hours=max(data.start_hours, calendar_start))
     popular = popular_venues(own, _MOST_PLACES)
     with headline:
-        ui.answer(*exploring.one_person(own_measures))
+        ui.explained(*exploring.one_person(own_measures))
     with measures:
         _show_measures(own_measures, exploring.regulars(table))
     home, has_map = venue_names(data.venues.loc[[own_measures["home_venue"]]])[0], len(placed(popular)) > 0

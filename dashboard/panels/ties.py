@@ -22,7 +22,6 @@ from dashboard.tables.ties import against_truth, with_few_small_groups
 from dashboard.tables.word_of_mouth import Bounds
 from dashboard.words import ties as words
 from dashboard.words import word_of_mouth
-from dashboard.words.findings import joined
 from dashboard.words.text import as_code, counted, percent, person, shortened, venue_names
 from stp_core.dashboard_interface import (
     COLUMNS,
@@ -55,9 +54,7 @@ def show_ties() -> None:
         counts = state.background("Shifting the weeks", lambda job: beside_placebo(data, None, job.follow), of="data")
         bounds = analyses.bounds()
     with headline:
-        ui.answer(*words.finding(pairs))
-        verdict = None if counts is None else words.placebo_verdict(counts)
-        ui.paragraph(*joined(bounds and word_of_mouth.bound(bounds), verdict))
+        ui.explained(*words.finding(pairs, bounds, counts))
     if pairs.empty:
         ui.paragraph("No tie was found. Chance can explain how these people's visits overlap.")
         _show_word_of_mouth(bounds)
@@ -74,7 +71,7 @@ def show_ties() -> None:
             _show_summary(ties, drawn, counts)
         _show_navigation([user] if chosen is None else list(pairs.loc[chosen, ["source", "target"]]), chosen is None)
     ui.notes(
-        "Arrows run from leader to follower." if (drawn["kind"] == FOLLOWS).any() else "",
+        "An arrow points to the person who comes later." if (drawn["kind"] == FOLLOWS).any() else "",
         "Thicker lines mean more visits together." if (drawn["kind"] == TOGETHER).any() else "",
         "Click a person or a tie.",
         words.LIMITS,
@@ -212,7 +209,9 @@ def _show_word_of_mouth(bounds: Bounds | None) -> None:
     """
     if bounds is None:
         return
-    st.subheader("How much following can there be?")
+    st.subheader("Does word of mouth bring people to new places?")
+    if not isinstance(bounds.rate, str):
+        ui.lead(*word_of_mouth.verdict(bounds.rate))
     for paragraph in word_of_mouth.details(bounds):
         ui.paragraph(*paragraph)
     if not isinstance(bounds.trials, str):
@@ -262,13 +261,13 @@ def _show_details(ties: Ties, pairs: pd.DataFrame, has_placebo: bool) -> None:
     table = {
         "Person": top["source"].map(person),
         "And": top["target"].map(person),
-        "Kind": top["kind"].map(words.NAMES).mask(follows, "The second follows"),
-        "Follow chance": top["follow_chance"].map(percent).where(follows, "–"),
+        "Kind": top["kind"].map(words.NAMES).mask(follows, "The second comes later"),
+        "Chance of coming later": top["follow_chance"].map(percent).where(follows, "–"),
         "Visits together": top["together"].round(),
         "Shared places": top["shared_venues"],
     }
     if not follows.any():
-        del table["Follow chance"]
+        del table["Chance of coming later"]
     ui.table(pd.DataFrame(table), "ties", url.to_people(top["source"]), height=screen.for_text(280))
     ui.download_csv(
         "Every tie, with its evidence", state.download_name("ties.csv"), ties.named[COLUMNS], for_viewers=True

@@ -55,7 +55,7 @@ def show_trends() -> None:
     if (trends := state.background("Finding trends", work, weeks, of="data", button=button)) is None:
         return
     with headline:
-        ui.answer(*words.trends_found(trends, weeks))
+        ui.explained(*words.trends_found(trends, weeks))
     with controls:
         ui.download_csv("All venues", state.download_name("trends.csv"), trends, for_viewers=True)
     _show_ranking("Rising and new", trends[trends["change"] > 1], weeks)

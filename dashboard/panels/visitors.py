@@ -145,11 +145,15 @@ def show_regulars(place: Place) -> None:
     city = place_analyses.city()
     venues, button = place.ids_in(state.need_data()), analyses.button_if_huge("Find the regulars")
     table = state.background(
-        "Finding the regulars", lambda job: stp.regulars(city, venues), place.choice, of="data", button=button
+        "Finding the regulars",
+        lambda job: stp.regulars(city, venues, words.RETURN_DAYS),
+        place.choice,
+        of="data",
+        button=button,
     )
     if table is None:
         return
-    ui.answer(*words.regulars(place.name, table, (city.end_hours - city.start_hours) / 24))
+    ui.explained(*words.regulars(place.name, table, (city.end_hours - city.start_hours) / 24))
     if table.empty:
         return
     counts = table["status"].value_counts()
@@ -258,7 +262,7 @@ def show_elsewhere(place: Place) -> None:
     overlap = state.remember(
         ("overlap", place.choice), lambda: with_venue_columns(stp.overlap(city, venues), city), of="data"
     )
-    ui.answer(*words.shared_visitors(place.name, overlap))
+    ui.explained(*words.shared_visitors(place.name, overlap))
     if overlap.empty:
         return
     _show_overlap(overlap)

@@ -19,7 +19,7 @@ from dashboard.tables.venues import days_around
 from dashboard.tables.visitors import weekly_history
 from dashboard.words import changes as words
 from dashboard.words import exploring, forecasts
-from dashboard.words.findings import joined
+from dashboard.words.findings import Answer, joined
 from dashboard.words.text import venue_names
 from stp_core.dashboard_interface import FEWEST_DAYS_FOR_EVENTS, collecting_warnings, most_weeks
 
@@ -45,19 +45,26 @@ def default_views(data: stp.Checkins) -> list[View]:
     return views
 
 
+def _answer(words: Answer) -> Iterator[Part]:
+    yield Part("answer", words.headline)
+    if words.detail:
+        yield Part("detail", words.detail)
+
+
 def _busiest_venue(data: stp.Checkins, events: pd.DataFrame) -> Iterator[Part]:
     top, calendar = popular_venues(data, 1), data.calendar
     place = Place(top["venue"].iloc[0], venue_names(top)[0], pd.Index(top["venue"]))
     rows, total = place.rows(data), None
     by_hour = hour_by_weekday(data, rows[~changes.is_at_event(data, events)[rows]])
     yield Part("subject", place.name)
-    yield Part("answer", exploring.venue(place.name, 1, len(rows), len(np.unique(data.user[rows])), by_hour, data))
+    visits = exploring.venue(place.name, 1, len(rows), len(np.unique(data.user[rows])))
     if data.end_hours - data.start_hours < 24:
+        yield Part("answer", joined(visits, exploring.busiest_time(by_hour, data)))
         yield Part("paragraph", ("The data spans less than a day, which is too short for a forecast.",))
     else:
         week = stp.forecast(data)
         total, (past, days) = week.total(place.choice), days_around(data, rows, week.days(place.choice))
-        yield Part("paragraph", forecasts.week_ahead(place.name, total, week.venue(place.choice)))
+        yield from _answer(forecasts.week_ahead(visits, total, week.venue(place.choice)))
         yield Part("note", ("Its last two weeks, and the forecast for the next",))
         yield Part("figure", venues.week_ahead(days, past, calendar.dated, _HEIGHT))
     yield Part("note", ("Its typical week, without events",))
@@ -69,8 +76,7 @@ def _busiest_venue(data: stp.Checkins, events: pd.DataFrame) -> Iterator[Part]:
 
 
 def _unusual_days(data: stp.Checkins, events: pd.DataFrame) -> Iterator[Part]:
-    first = words.one_event(events.iloc[0], data, words.WHOLE_CITY) if len(events) else None
-    yield Part("answer", joined(words.events_found(events), first))
+    yield from _answer(words.unusual_days(events, data, words.WHOLE_CITY))
     yield Part("figure", change_figures.with_events(checkins_over_time(data), events, data.calendar))
     if len(events):
         yield Part("note", ("The most surprising events come first.",))
@@ -80,7 +86,7 @@ def _unusual_days(data: stp.Checkins, events: pd.DataFrame) -> Iterator[Part]:
 
 def _trends(data: stp.Checkins, weeks: int) -> Iterator[Part]:
     trends = with_venue_columns(stp.trends(data, weeks), data)
-    yield Part("answer", words.trends_found(trends, weeks))
+    yield from _answer(words.trends_found(trends, weeks))
     if len(marked := trends[trends["status"] != "steady"]):
         yield Part("table", (words.trends_table(marked, changes.weekly_people(data, marked["venue"], 2 * weeks)), {}))
     yield Part("note", ("{} {}", words.TRENDS_METHOD, words.trends_sensitivity(trends)))

@@ -13,7 +13,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from dashboard.words.findings import Sentence
+from dashboard.figures import dark
+from dashboard.words.findings import Answer, Sentence
 from dashboard.words.text import as_html
 
 # This content security policy makes the browser refuse every network request, whatever the file contains.
@@ -28,6 +29,16 @@ def _escaped(text: object) -> str:
 def sentence(words: Sentence, css_class: str = "answer") -> str:
     """Return a paragraph of HTML for a `Sentence`, with its values in bold."""
     return f'<p class="{css_class}">{as_html(*words, bold=True)}</p>'
+
+
+def detail(words: Sentence) -> str:
+    """Return the paragraph that stands below a headline, with the numbers and the terms behind it."""
+    return f'<p class="detail">{as_html(*words)}</p>'
+
+
+def answer(words: Answer) -> str:
+    """Return the paragraphs of a headline and its detail."""
+    return sentence(words.headline) + (detail(words.detail) if words.detail else "")
 
 
 def note(text: str, css_class: str = "note") -> str:
@@ -46,7 +57,8 @@ def caption(text: str) -> str:
 def colour_key(colours: Mapping[str, str]) -> str:
     """Return the HTML of a legend. `colours` maps each label to its colour."""
     entries = (
-        f'<span><i style="background:{_escaped(fill)}"></i>{_escaped(label)}</span>' for label, fill in colours.items()
+        f'<span><i style="--light:{_escaped(fill)};--dark:{_escaped(dark.colour(fill))}"></i>{_escaped(label)}</span>'
+        for label, fill in colours.items()
     )
     return f'<p class="key">{"".join(entries)}</p>'
 
@@ -137,7 +149,8 @@ def page(title: str, *parts: str) -> bytes:
 {body}
 </main>
 <script>{get_plotlyjs()}</script>
-<script>{script}</script>
+<script>const DARK_COUNTERPARTS = {json.dumps(dark.COUNTERPARTS)};
+{script}</script>
 </body>
 </html>
 """.encode(errors="replace")

@@ -2,29 +2,22 @@
 
 const NARROW_PIXELS = 460;  // a narrower figure gets smaller text and fewer ticks
 const LETTER_PIXELS = 7.5;  // the width of a digit in a narrow figure, with some to spare
-// The dark theme's colour for each light colour that would not show on it. Opacity is kept.
-const DARK = {
-  "#ffffff": "#12181f", "#f7f9fb": "#1a222b", "#e9edf1": "#28323d", "#b4bec8": "#5a6773", "#566573": "#a3b0bd",
-  "#1b2733": "#e4eaf0", "#0072b2": "#3d9fdb", "#332288": "#9c8cf0", "#882255": "#d4679d",
-};
-// On a dark ground the largest values are the lightest. The first colour tells the light ramp from other scales.
-const LIGHT_RAMP_START = "#eaf3fa", DARK_RAMP = ["#18232e", "#17476b", "#1f78b4", "#56b4e9", "#dcf0fc"];
+// The dark theme's colour for each light colour. Opacity is kept. The file defines DARK_COUNTERPARTS before this
+// script, from figures/dark.py. The two additions are the report's own page, and the ground of its maps.
+const DARK = {...DARK_COUNTERPARTS, "#FFFFFF": "#12181F", "#F7F9FB": "#161F28"};
 const darkTheme = matchMedia("(prefers-color-scheme: dark)");
 const root = document.documentElement;
 
 function darkColour(colour) {
   const channels = colour.match(/^rgba?\((.*)\)$/)?.[1].split(",").map(Number);
   const hex = channels ? "#" + channels.slice(0, 3).map(n => n.toString(16).padStart(2, "0")).join("") : colour;
-  const dark = DARK[hex === "white" ? "#ffffff" : hex.toLowerCase()];
+  const dark = DARK[hex === "white" ? "#FFFFFF" : hex.toUpperCase()];
   if (!dark || !channels) return dark ?? colour;
   return `rgba(${[1, 3, 5].map(at => parseInt(dark.slice(at, at + 2), 16))},${channels[3] ?? 1})`;
 }
 
 function darkened(node, key = "") {
-  if (key === "colorscale" && node[0]?.[1]?.toLowerCase?.() === LIGHT_RAMP_START) {
-    return DARK_RAMP.map((colour, i) => [i / (DARK_RAMP.length - 1), colour]);
-  }
-  if (Array.isArray(node)) return node.map(item => darkened(item, key === "colorscale" ? "color" : key));
+  if (Array.isArray(node)) return node.map(item => darkened(item, key));
   if (node && typeof node === "object") {
     return Object.fromEntries(Object.entries(node).map(([name, value]) => [name, darkened(value, name)]));
   }

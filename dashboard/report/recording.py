@@ -10,14 +10,16 @@ from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple
 
 # The content of each kind of part:
-#   "answer", "paragraph", "heading", "note":  a `Sentence`.
+#   "answer", "detail", "paragraph", "heading", "note":  a `Sentence`. The detail stands below the answer.
 #   "warning", "scope":  text. The scope says which check-ins the page shows.
 #   "subject":  the name of a place that the page is about.
 #   "key":      a mapping from each label of a legend to its colour.
 #   "figure":   a Plotly figure.
 #   "map":      a `maps.Map`.
 #   "table":    a DataFrame, and the formats of its columns as Streamlit's ``column_config``.
-Kind = Literal["answer", "paragraph", "heading", "note", "warning", "scope", "subject", "key", "figure", "map", "table"]
+Kind = Literal[
+    "answer", "detail", "paragraph", "heading", "note", "warning", "scope", "subject", "key", "figure", "map", "table"
+]
 
 
 class Part(NamedTuple):

@@ -80,7 +80,7 @@ def people(data: stp.Checkins) -> str:
         " Orange dots are people who were passing through." if (drawn["presence"] == "passing through").any() else ""
     )
     picture = html.picture(caption, crowd(drawn, 360, named=False))
-    return html.folded("What are people like?", html.sentence(finding), picture)
+    return html.folded("What are people like?", html.answer(finding), picture)
 
 
 def habit_or_friends(data: stp.Checkins) -> str:
@@ -89,11 +89,11 @@ def habit_or_friends(data: stp.Checkins) -> str:
     finding = findings.habit_or_friends(pooled(by_user), WEEK_HOURS, has_friends)
     regulars, caption = sociality.regulars(by_user)
     parts = [
-        html.sentence(finding),
+        html.answer(finding),
         html.picture("Where people had been before", sociality.spread_over_people(regulars, has_friends, 360)),
         html.note(caption + (" The data has no friendships, so only habit is measured." if not has_friends else "")),
     ]
-    return html.folded("Do people follow friends or habit?", *parts)
+    return html.folded("Own places, or friends' places?", *parts)
 
 
 def rhythm(model: stp.Model) -> str:
@@ -101,7 +101,7 @@ def rhythm(model: stp.Model) -> str:
     period_hours = findings.period_hours(model.data)
     hours = stp.interevent_times(model.data)["gap_hours"].to_numpy()
     finding = findings.rhythm(periodicity(hours, period_hours))
-    parts = [html.sentence(finding)]
+    parts = [html.answer(finding)]
     if len(hours):
         real, simulated = gap_histogram(hours, _GAP_SPAN_HOURS, _GAP_BINS), None
         if model.predicts_times:
@@ -117,7 +117,7 @@ def rhythm(model: stp.Model) -> str:
             html.picture(caption, interevent.histogram(real, period_hours, True, simulated, MODEL_COLOURS[model.name])),
             html.note(interevent.caption(period_hours, simulated is not None)),
         ]
-    return html.folded("Is there a rhythm?", *parts)
+    return html.folded("Do people keep regular times?", *parts)
 
 
 def causes(model: stp.Model) -> str:
@@ -125,9 +125,7 @@ def causes(model: stp.Model) -> str:
     shares = model.causes()
     finding, halves = findings.main_cause(shares), shares.groupby("half", sort=False)
     pictures = html.row(*(html.picture(f"{half.capitalize()} people go", cause_shares(rows)) for half, rows in halves))
-    return html.folded(
-        "What drives check-ins?", html.sentence(finding), pictures, html.note(glossary.habit_note(shares))
-    )
+    return html.folded("What drives check-ins?", html.answer(finding), pictures, html.note(glossary.habit_note(shares)))
 
 
 def ties(data: stp.Checkins, shown_name: Callable[[str], str]) -> str:
@@ -143,11 +141,11 @@ def ties(data: stp.Checkins, shown_name: Callable[[str], str]) -> str:
         pictures.append(html.picture(f"{tie_words.NAMES[kind]}: the timing of their visits", lags))
     pairs = pairs.assign(**{end: pairs[end].map(shown_name) for end in ("source", "target")})
     finding = tie_words.finding(pairs, bounds, counts)
-    parts = [html.sentence(finding), html.row(*pictures)]
+    parts = [html.answer(finding), html.row(*pictures)]
     if len(drawn := with_few_small_groups(pairs.loc[timed.index])):
         graph = tie_figures.graph(drawn, network.positions(drawn, pd.Index([])))
         parts.append(
-            html.picture("The strongest ties: arrows from leader to follower, lines between companions", graph)
+            html.picture("The strongest ties: arrows to the one who comes later, lines between companions", graph)
         )
     parts += [html.bullets(f"{tie_words.NAMES[kind]}. {meaning}" for kind, meaning in tie_words.MEANINGS.items())]
     parts += [html.note(f"{tie_words.PLACEBO} {tie_words.LIMITS}" if has_placebo else tie_words.LIMITS)]
@@ -171,7 +169,7 @@ def accuracy(result: stp.Evaluation, model: stp.Model) -> list[str]:
     )
     for task in (task for task in _HEADINGS_BY_TASK if task in scored_tasks):
         finding = verdicts.answer(scores, task, name)
-        parts = [*cautions, html.sentence(finding)]
+        parts = [*cautions, html.answer(finding)]
         if task in ("venue", "time"):
             caption, metric = ("Time of the next check-in", "within_hours") if task == "time" else ("Venue", "accuracy")
             curves = evaluation.curves(verdicts.curves(scores, task, metric), 360).update_layout(showlegend=True)

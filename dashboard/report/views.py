@@ -56,8 +56,8 @@ class View:
 
     @property
     def summary(self) -> Sentence:
-        """The headline, followed by the view's opening paragraph if it has one, such as a venue's forecast."""
-        opening = [part for part in self.parts if part.kind != "warning"][:1]
+        """The headline, followed by the view's opening paragraph if it has one."""
+        opening = [part for part in self.parts if part.kind not in ("warning", "detail")][:1]
         return joined(self.headline, *(part.content for part in opening if part.kind == "paragraph"))
 
 
@@ -150,11 +150,13 @@ def _text_or_table(kind: str, content: Any) -> str:
         return html.subheading(as_text(*content))
     if kind == "key":
         return html.colour_key(content)
+    if kind == "detail":
+        return html.detail(content)
     return html.sentence(content, "plain") if kind == "paragraph" else html.note(content, kind)
 
 
 def section(view: View, number: int) -> str:
     """Return the HTML of a view, as the section with this number."""
     scope = [html.note(view.scope)] if view.scope else []
-    parts = sorted(view.parts, key=lambda part: part.kind != "warning")
+    parts = sorted(view.parts, key=lambda part: (part.kind != "detail", part.kind != "warning"))
     return html.section(f"{number}. {view.title}", *scope, html.sentence(view.headline), *_markup(parts))

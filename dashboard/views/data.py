@@ -29,24 +29,24 @@ fixable_notes = [note for note in data.notes if dataset.reading and isinstance(n
 
 
 def show_answer() -> None:
-    """Show one sentence that says what the data holds, and how many rows were dropped."""
-    sentence = "{} holds {} by {} at {}, "
+    """Say what the data holds, and how many rows were dropped."""
+    sentence = "{} holds {} by {} at {}."
     if data.calendar.dated:
-        sentence += "from {0.day} {0:%b %Y} to {1.day} {1:%b %Y}.".format(*data.calendar.to_times(data.hours[[0, -1]]))
+        first, last = data.calendar.to_times(data.hours[[0, -1]])
+        detail = f"They run from {first.day} {first:%b %Y} to {last.day} {last:%b %Y}."
     else:
-        sentence += f"over {duration(data.hours[-1] - data.hours[0])} with no calendar."
-    if dataset.reading and not dataset.is_restored:
-        sentence += (
-            f" {counted(summary['dropped'], 'row was', 'rows were')} dropped."
-            if summary["dropped"]
-            else " No row was dropped."
-        )
+        detail = f"They cover {duration(data.hours[-1] - data.hours[0])}, with no calendar."
+    if dataset.reading and not dataset.is_restored and summary["dropped"]:
+        sentence += f" STP left out {counted(summary['dropped'], 'row')} of the file."
+        detail += " The notes below say why rows were left out."
+    elif dataset.reading and not dataset.is_restored:
+        sentence += " STP left out no row of the file."
     counts = (
         counted(len(data), "check-in"),
         counted(summary["users"], "person", "people"),
         counted(summary["venues"], "venue"),
     )
-    ui.answer(sentence, shortened(dataset.label), *counts)
+    ui.explained((sentence, shortened(dataset.label), *counts), (detail,))
 
 
 def show_sources() -> None:

@@ -115,7 +115,7 @@ def show_where() -> None:
         )
     task = str(chosen)
     with headline:
-        ui.answer(*verdicts.answer(scores, task, featured_model(task)))
+        ui.explained(*verdicts.answer(scores, task, featured_model(task)))
     show_task(task, "accuracy", verdicts.FIRST_GUESS)
     show_curves(
         task,
@@ -130,7 +130,7 @@ def show_where() -> None:
 def show_when() -> None:
     """Show how well the models predict the time of a person's next check-in."""
     with headline:
-        ui.answer(*verdicts.answer(scores, "time", featured_model("time")))
+        ui.explained(*verdicts.answer(scores, "time", featured_model("time")))
     show_legend(scores[scores["task"] == "time"])
     show_task("time", "within_hours", verdicts.WITHIN_SIX)
     show_curves("time", {"users_within_hours": "People whose mean error is under a threshold"})
@@ -141,10 +141,10 @@ def show_calibration(result: stp.Evaluation) -> None:
     bins = {task: rows for task, rows in result.calibration.groupby("task") if task in ("venue", "time")}
     with headline:
         task = "venue" if "venue" in bins else "time"
-        ui.answer(
+        ui.explained(
             *verdicts.calibration_answer(bins[task], task, featured_model(task))
             if bins
-            else ("The test period is too short to check probabilities.",)
+            else (("The test period is too short to check the predicted chances.",), None)
         )
     show_legend(scores)
     titles = {"venue": "“This is the venue”", "time": "“Again within 24 hours”"}
@@ -154,7 +154,7 @@ def show_calibration(result: stp.Evaluation) -> None:
             st.subheader(titles[task])
             ui.chart(figures.calibration(bins[task], 300))
             if task == "time":
-                ui.note(*verdicts.calibration_answer(bins[task], task, featured_model(task)))
+                ui.note(*verdicts.calibration_answer(bins[task], task, featured_model(task)).whole)
             else:
                 ui.note("On the diagonal, predicted chances match what happened. Below it, they are too high.")
     if "time" in tasks:
@@ -203,7 +203,7 @@ with body:
             )
     else:
         with headline:
-            ui.answer("To find out, models are fitted to the early check-ins and then asked about the later ones.")
+            ui.answer("To find out, STP learns from the early check-ins. Then it is tested on the later ones.")
         ui.note(
             "On large data the test takes minutes, and carries on while you look at other pages. "
             + ("" if LAUNCH.read_only else "To shorten it, choose fewer models below.")

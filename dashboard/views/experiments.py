@@ -15,8 +15,8 @@ PERIOD_HOURS = 12  # of the rhythm in the simulated data
 HALVES = {"when": "timing (μ, β)", "where": "influence (α)"}
 QUICK, FULL = "Quick", "Full"
 PREMISE = (
-    "STP is built on a paper by Zarezade, Jafarzadeh and Rabiee. That paper simulates people whose habits and friends "
-    "are known, and asks whether its model can find those habits and friends."
+    "STP is repeating the tests of the study that it is built on. "
+    "They check whether it can find the habits and friends of invented people."
 )
 
 
@@ -81,11 +81,11 @@ size = ui.view_switch("How thorough", [QUICK, FULL], state.lasting_key("experime
 headline = st.container(gap="xsmall")
 tables = state.background("Rerunning the experiments", run_experiments, size, of="data") or {}
 with headline:
-    ui.answer(*claims.answer(tables) if tables else (PREMISE,))
+    ui.explained(*claims.answer(tables) if tables else ((PREMISE,), None))
     seeds = "one seed" if size == QUICK else "three seeds"
     ui.note(
-        f"This is the set-up of the paper by Zarezade, Jafarzadeh and Rabiee, and not your data: 64 people, "
-        f"32 venues, 16,000 check-ins, five networks, {seeds}."
+        f"The tests use invented people, not your data. They repeat the paper by Zarezade, Jafarzadeh and Rabiee: "
+        f"64 people, 32 venues, 16,000 check-ins, five networks, {seeds}."
     )
 if not tables:
     st.stop()

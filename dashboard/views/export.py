@@ -15,6 +15,7 @@ from dashboard.commands import repeat_fit
 from dashboard.datasets import Upload
 from dashboard.jobs import Job
 from dashboard.panels.report import show_report
+from dashboard.tables.people import minute_after_end
 from dashboard.words.text import counted, file_name
 from dashboard.workspace import LAUNCH
 from stp_core import Model
@@ -23,6 +24,8 @@ from stp_core.dashboard_interface import FORMATS, MAX_UPLOAD_MB, csv_bytes, grap
 # These limits were set by judgement.
 MOST_PEOPLE = 1000  # who are predicted if the user uploads no queries
 QUERIES_PER_BATCH = 250  # between two reports of progress
+
+NEXT, AT_A_TIME = "What next?", "At a time"  # as on the Next stop page
 
 
 def show_data_download() -> None:
@@ -59,18 +62,25 @@ def model_file(model: Model) -> bytes:
     return file.getvalue()
 
 
-def predictions(job: Job, file: Upload | None) -> dict[str, pd.DataFrame]:
+def predictions(job: Job, file: Upload | None, is_at_time: bool) -> dict[str, pd.DataFrame]:
     """Return a table of predicted "venues" and one of predicted "times", as far as the model can predict them.
 
     Each query is a user and a time to predict for. The queries are the rows of `file`. With no file, they are the most
     active people at the time when the data ends. Each row of a result has the query's columns beside its answer.
+
+    The venues are those of a check-in at that very time if `is_at_time`, and otherwise those of the next check-in after
+    it. These are the two views of the Next stop page.
     """
     if file:
         queries = read_queries(file, data.calendar)  # type: ignore[arg-type]
     else:
         users = data.users[np.argsort(-data.user_counts, kind="stable")[:MOST_PEOPLE]]
-        queries = pd.DataFrame({"user": users, "time": data.calendar.to_times(data.end_hours)[0]})
-    predictors = {"venues": model.predict_many_venues, "times": model.predict_many_times}
+        queries = pd.DataFrame({"user": users, "time": data.calendar.to_times(minute_after_end(data))[0]})
+
+    def predict_venues(batch: pd.DataFrame) -> pd.DataFrame:
+        return model.predict_many_venues(batch) if is_at_time else model.predict_many_next(batch).drop(columns="step")
+
+    predictors = {"venues": predict_venues, "times": model.predict_many_times}
     answers_by_kind: dict[str, list[pd.DataFrame]] = {
         kind: [] for kind in predictors if getattr(model, f"predicts_{kind}")
     }
@@ -154,7 +164,7 @@ def show_network() -> None:
 def show_predictions() -> None:
     """Predict for the most active people or for an uploaded table of queries, and offer the results as downloads."""
     st.subheader("Predictions")
-    summary, buttons = st.empty(), st.container(horizontal=True)
+    summary, buttons = st.container(gap="xsmall"), st.container(horizontal=True)
     uploaded = None
     if not LAUNCH.read_only:
         with buttons.popover("Ask your own"):
@@ -163,14 +173,25 @@ def show_predictions() -> None:
                 label, key=f"upload-queries {state.in_use().whole.results.id}", max_upload_size=MAX_UPLOAD_MB
             )
     file = Upload(uploaded.name, uploaded.getvalue()) if uploaded else None
-    if file:
-        summary.write("Where and when next, for each row of your file.")
+    people = f"the {MOST_PEOPLE:,} most active people" if len(data.users) > MOST_PEOPLE else "everyone"
+    who, moment = ("each row of your file", "the row's time") if file else (people, "the end of the data")
+    is_at_time = model.predicts_venues and (
+        summary.segmented_control(
+            "Which venues",
+            [NEXT, AT_A_TIME],
+            key=state.lasting_key(f"predicted venues {bool(file)}", AT_A_TIME if file else NEXT),
+            required=True,
+            label_visibility="collapsed",
+        )
+        == AT_A_TIME
+    )
+    if is_at_time:
+        summary.write(f"For {who}: where they would be if they checked in just at {moment}, and when they next will.")
     else:
-        people = f"the {MOST_PEOPLE:,} most active people" if len(data.users) > MOST_PEOPLE else "everyone"
-        summary.write(f"Where and when next, for {people}, from the moment the data ends.")
+        summary.write(f"For {who}: where and when they will next check in, after {moment}.")
     with buttons:
-        key, button = uploaded.file_id if uploaded else None, analyses.button_if_huge("Predict")
-        tables = state.background("Predicting", lambda job: predictions(job, file), key, button=button)
+        key, button = (uploaded.file_id if uploaded else None, is_at_time), analyses.button_if_huge("Predict")
+        tables = state.background("Predicting", lambda job: predictions(job, file, is_at_time), key, button=button)
         for kind, table in (tables or {}).items():
             ui.download_csv(
                 kind.capitalize(), state.download_name(f"predicted_{kind}.csv", of_model=True), table, for_viewers=True
@@ -189,9 +210,15 @@ def show_model_file() -> None:
 
 is_of_selection = state.subset().selection is not None
 with headline:
-    sentence = "Download a report, or what STP learned from " + ("a selection of " if is_of_selection else "")
-    forms = "as tables" if LAUNCH.read_only else "as tables or as a file to use later"
-    ui.answer(sentence + "{}, " + forms + ". The model in use is {}.", dataset.label, model.name)
+    source = "They come from the model “{}”, which learned from " + ("a selection of {}." if is_of_selection else "{}.")
+    ui.explained(
+        (
+            "You can download {} to share. You can also download STP's {} as tables.",
+            "a report",
+            "predictions and results",
+        ),
+        (source, model.name, dataset.label),
+    )
 with st.container(border=True):
     show_report()
 awaits_test = model.has_influence and analyses.is_huge() and not run_link_test()

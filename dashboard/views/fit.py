@@ -47,18 +47,22 @@ fitting = space.fitting if space.fitting and space.fitting.running else None
 def show_answer() -> None:
     """Show one sentence that says whether the model is ready, and what its main cause of check-ins is."""
     if fitting:
-        ui.answer("Not yet: it is learning from the data (being fitted). You can look around meanwhile.")
+        ui.answer("Not yet. STP is still learning from the data (being fitted), and you can look around meanwhile.")
     elif model is None:
-        ui.answer("No model is fitted to this data yet. Choose one and press Fit.")
+        ui.answer("No. STP has not learned from this data yet, so choose a model and press Fit.")
     else:
         has_converged = all(report.stop_reason == "converged" for report in model.reports.values())
-        opening = (
-            "Yes. {} finished learning in {}."
-            if has_converged
-            else "Nearly. {} ran out of steps after {}, before it finished learning."
-        )
         fit_time = f"{model.fit_seconds:.1f} s" if model.fit_seconds < 100 else duration(model.fit_seconds / 3600)
-        ui.answer(*joined((opening, glossary.model_label(model.name), fit_time), main_cause(model.causes())))
+        if has_converged:
+            headline = "Yes. STP has finished learning from {}."
+            detail = "{} finished learning in {}."
+        else:
+            headline = "Nearly. STP stopped before it had finished learning from {}."
+            detail = "{} ran out of steps after {}."
+        ui.explained(
+            (headline, counted(len(model.data), "check-in")),
+            joined((detail, glossary.model_label(model.name), fit_time), main_cause(model.causes()).headline),
+        )
 
 
 def choose_settings(name: str) -> dict[str, Any]:

@@ -146,7 +146,7 @@ if gaps is None:
     st.stop()
 gap_hours = chosen_gaps(gaps, category)
 with headline:
-    ui.answer(*findings.rhythm(periodicity(gap_hours, period_hours)))
+    ui.explained(*findings.rhythm(periodicity(gap_hours, period_hours), user is not None or len(data.users) == 1))
 main = st.container()
 simulated = simulate_gaps()
 with main:

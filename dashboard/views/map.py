@@ -136,9 +136,13 @@ def show_likeliest_place(user: str, hours: float, ranked: pd.DataFrame, category
     if ranked.empty:
         ui.answer("{} has already been to every such place.", person(user))
         return
-    sentence = "If {} checks in " + ("on" if calendar.dated else "at") + f" {calendar.label(hours)}, the likeliest "
-    sentence += ("new " if new_only else "") + ("place in this category" if category else "place") + " is {} ({})."
-    ui.answer(sentence, person(user), venue_names(ranked.head(1))[0], percent(ranked["probability"].iloc[0]))
+    sentence = "If {} checks in " + ("on" if calendar.dated else "at") + f" {calendar.label(hours)}, the most likely "
+    sentence += ("new " if new_only else "") + ("place in this category" if category else "place") + " is {}. "
+    values = person(user), venue_names(ranked.head(1))[0], percent(ranked["probability"].iloc[0])
+    ui.explained(
+        (sentence + "The chance that it is this place is {}.", *values),
+        (f"This supposes a check-in at that very time. “{NEXT}” does not, so it can name another place.",),
+    )
 
 
 def show_outcome(real: pd.DataFrame, hours: float, ranked: pd.DataFrame, new_only: bool) -> None:
@@ -229,18 +233,18 @@ def show_when(user: str, hours: float, category: str | None) -> None:
     time, own_checkins = calendar.to_times(hours)[0], visits_of(user)
     own_checkins = own_checkins[own_checkins["category"] == category] if category else own_checkins
     wait = model.predict_time(user, time, category)
-    sentence = "After this moment, {} is {} likely to check in" + (" in this category" if category else "")
-    sentence += " within a day. The typical wait is {}; 8 times in 10 it is from "
-    sentence += f"{duration(wait['wait_q10'])} to {duration(wait['wait_q90'])}."
+    sentence = "The chance that {} checks in" + (" in this category" if category else "")
+    sentence += " within a day is {}. The typical wait is {}."
+    detail = f"8 times in 10, the wait is from {duration(wait['wait_q10'])} to {duration(wait['wait_q90'])}."
     if len(later := own_checkins["hours"][own_checkins["hours"] > hours]):
-        sentence += f" It really took {duration(later.iloc[0] - hours)}."
+        detail += f" It really took {duration(later.iloc[0] - hours)}."
     values = person(user), percent(wait["p_within_24h"]), duration(wait["wait_median"])
     if model.predicts_venues:
         st.subheader("When will they check in next?")
-        ui.paragraph(sentence, *values)
+        ui.paragraph(f"{sentence} {detail}", *values)
     else:
         with headline:
-            ui.answer(sentence, *values)
+            ui.explained((sentence, *values), (detail,))
         ui.note("{} predicts times only, so there is no list of venues and no map.", model.name)
     rates = model.predict_rate(user, time, category=category)
     ui.chart(figures.rate_timeline(rates, own_checkins, hours, calendar), key="rate")

@@ -43,12 +43,12 @@ def ties_finding() -> Finding | None:
     If the data has only one person, the sentence describes that person.
     """
     if len(data.users) == 1:
-        return Finding(exploring.one_person(stp.people(data).iloc[0]), "people", "People")
+        return Finding(exploring.one_person(stp.people(data).iloc[0]).whole, "people", "People")
     if (found := analyses.ties()) is None:
         return None
     pairs = found[1]
     bounds = None if (pairs["kind"] == FOLLOWS).any() else analyses.bounds()
-    return Finding(ties.finding(pairs, bounds), "network", "Network")
+    return Finding(ties.finding(pairs, bounds).whole, "network", "Network")
 
 
 def habit_finding() -> Finding | None:
@@ -60,7 +60,7 @@ def habit_finding() -> Finding | None:
         return None
     shares = state.remember("pooled sociality", lambda: pooled(by_user), of="data")
     return Finding(
-        findings.habit_or_friends(shares, WEEK_HOURS, len(data.links) > 0), "sociality", "Habit or friends (Sociality)"
+        findings.habit_or_friends(shares, WEEK_HOURS, len(data.links) > 0).whole, "sociality", "Habits (sociality)"
     )
 
 
@@ -71,7 +71,7 @@ def rhythm_finding() -> Finding | None:
     found = state.remember(
         "periodicity", lambda: periodicity(gaps["gap_hours"].to_numpy(), findings.period_hours(data)), of="data"
     )
-    return Finding(findings.rhythm(found), "interevent", "Time between check-ins")
+    return Finding(findings.rhythm(found, len(data.users) == 1).whole, "interevent", "Time between check-ins")
 
 
 def prediction_finding() -> Finding | None:

@@ -17,7 +17,7 @@ model = state.need_model()
 
 def show_everyone(found: tables.Estimates) -> None:
     """Show the share of check-ins that each cause (such as habit) explains, and each parameter's median over people."""
-    ui.answer(*words.main_estimate(found))
+    ui.explained(*words.main_estimate(found))
     halves = {half: rows for half in ("where", "when") if len(rows := tables.causes_of(found.summary, half))}
     for column, (half, rows) in zip(st.columns(2), halves.items(), strict=False):
         with column:
@@ -31,7 +31,7 @@ def show_everyone(found: tables.Estimates) -> None:
         ui.table(typical)
         ui.notes(
             "A value is “only the prior's” if the data says next to nothing about it. The medians leave those out.",
-            words.LINKS if "link share" in set(found.summary["parameter"]) else "",
+            words.clear_links(found),
         )
     state.link("export", "Download every value with its interval")
 
@@ -39,7 +39,7 @@ def show_everyone(found: tables.Estimates) -> None:
 def show_one_person(found: tables.Estimates) -> None:
     """Show one person's parameters against everyone's medians."""
     if not len(found.personal):
-        ui.answer("The model {} has no rates or influences for each person, only the shares by cause.", model.name)
+        ui.answer("The model in use learns no numbers for each person. It has only the shares by cause.")
         return
     headline, data = st.container(), model.data
     busiest = data.users[data.user_counts.argmax()]
@@ -52,7 +52,7 @@ def show_one_person(found: tables.Estimates) -> None:
         if not own:
             ui.answer("The model was fitted to none of this person's check-ins. Choose someone else.")
             return
-        ui.answer(*words.one_person(user, own))
+        ui.explained(*words.one_person(user, own))
     ui.colour_key({"This person": MODEL_COLOURS[model.name], "Everyone's median": ORANGE}, {"Only the prior's": GREY})
     largest_first = sorted(own.items(), key=lambda pair: -min(len(pair[1]), figures.MOST_ROWS))
     for first in range(0, len(own), 2):

@@ -66,7 +66,8 @@ def show_everyone(table: pd.DataFrame) -> None:
     """Show a chart with a dot for each person, and a table of them all. `table` is the result of `stp.people`."""
     url.write("person", None)
     regulars = exploring.regulars(table)
-    ui.answer(*joined(kinds_of_people(table), exploring.everyone(regulars)))
+    returns, detail = exploring.everyone(regulars)
+    ui.explained(joined(kinds_of_people(table), returns), detail)
     show_mix(mix_of_kinds(table, {"share": np.arange(len(table))}), {"share": BLUE})
     drawn = regulars.nlargest(MOST_DOTS, "checkins")
     ui.chart(figures.crowd(drawn, 300), "crowd", url.to_people(drawn["user"]))

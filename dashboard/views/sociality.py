@@ -29,7 +29,7 @@ if by_user is None:
     st.stop()
 shares = state.remember("pooled sociality", lambda: pooled(by_user), of="data")
 key = state.lasting_key("sociality window", float(WEEK_HOURS))
-ui.answer(*findings.habit_or_friends(shares, st.session_state[key], has_friends))
+ui.explained(*findings.habit_or_friends(shares, st.session_state[key], has_friends))
 st.segmented_control("How far back to look", WINDOWS_HOURS, format_func=findings.window_name, key=key, required=True)
 
 ui.colour_key(dict(figures.kinds(has_friends).values()))

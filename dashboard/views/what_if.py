@@ -76,7 +76,7 @@ def show_effects(effects: pd.DataFrame) -> None:
     ui.note(
         f"These are in addition to about {counted(effects['without'].iloc[0], 'visit')} in a usual week, and do not "
         "count the invited visits themselves. Whiskers are 95% intervals, which include the uncertainty about who "
-        "follows whom."
+        "comes after whom."
     )
 
 
@@ -85,10 +85,10 @@ def show_ranking(ranking: GuestRanking, guests: list[str]) -> None:
     best = ranking.scores.head(max(len(guests), FEWEST_BARS))
     if best.empty:
         ui.subheading("Suggested guests")
-        ui.paragraph("Nobody can be shown to be followed here, or to come with company, so any guests are as good.")
+        ui.paragraph("Nobody clearly brings others here, later or as company, so any guests are as good.")
         return
     if ranking.is_by_following:
-        title, unit = "Guests whom others follow", "Visits by others, for one of theirs"
+        title, unit = "Guests after whom others come", "Visits by others, for one of theirs"
     else:
         title, unit = "Guests who come with company", "Companions on a usual visit"
     ui.subheading(title)
@@ -99,7 +99,7 @@ def show_ranking(ranking: GuestRanking, guests: list[str]) -> None:
 
 
 if len(data.users) == 1:
-    ui.answer("There is nobody to invite, or to follow: this data is all {}'s.", "one person")
+    ui.answer("There is nobody to invite: this data is all {}'s.", "one person")
     state.link("venues", "See when they will be at each place")
     st.stop()
 headline = st.container()
@@ -147,17 +147,15 @@ bounds = None if has_followers else analyses.bounds()
 with headline:
     if effects is not None:
         bound = bounds and word_of_mouth.for_guests(bounds, count_friends(data, guests))
-        effect = invitation(effects, len(guests), has_followers)
-        ui.answer(*findings.joined(effect, (glossary.little_data_note(model),)))
-        if bound:
-            ui.paragraph(*bound)
+        effect, detail = invitation(effects, len(guests), has_followers)
+        ui.explained(effect, findings.joined((glossary.little_data_note(model),), detail, bound))
     else:
-        ui.answer("Choose the people to invite, to see how many more visits would follow theirs.")
+        ui.answer("Choose the people to invite, to see how many other visitors they would bring.")
 if bounds and not isinstance(bounds.rate, str):
     ui.note(*findings.joined(word_of_mouth.bound(bounds), ("The Network page has the details.",)))
 method = invitation_method(model, RUNS)
 ui.note(
     f"The guests visit just after the data ends ({data.calendar.label(np.floor(data.end_hours) + 1)}). {method} "
-    "Following, and a guest's own return, are association in time, not proof of cause. "
+    "Others' later visits, and a guest's own return, are association in time, not proof of cause. "
     "Try an invitation before relying on these numbers."
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dashboard.tables.changes import first_and_last_day_hours
-from dashboard.words.findings import Sentence, joined
+from dashboard.words.findings import Answer, Sentence, joined
 from dashboard.words.selection import day_name
 from dashboard.words.text import category_name, counted, percent, venue_names
 from stp_core import Checkins
@@ -24,7 +24,7 @@ def event_place(event: pd.Series, data: Checkins, everything: str = WHOLE_CITY) 
     """
     if event["scope"] != "venue":
         return everything if event["scope"] == "city" else f"Category: {category_name(event['category'])}"
-    others = f" and {len(event['venues']) - 1} nearby" if len(event["venues"]) > 1 else ""
+    others = f" and {counted(len(event['venues']) - 1, 'venue')} nearby" if len(event["venues"]) > 1 else ""
     return venue_names(data.venues.loc[[event["venue"]]])[0] + others
 
 
@@ -76,23 +76,32 @@ def one_event(event: pd.Series, data: Checkins, everything: str) -> Sentence:
 
     `everything` is the place name to use if the event affected all venues.
     """
-    only = "only " if event["people"] < event["expected"] else ""
-    holiday = (" That included {}.", event["holiday"]) if event["holiday"] else ("",)
-    values = event_place(event, data, everything), counted(event["people"], "person", "people"), event_days(event, data)
-    usual = usual_number(event["expected"])
-    return "{} had " + only + "{} on {}, where " + usual + " would usually come." + holiday[0], *values, *holiday[1:]
+    days, people = event_days(event, data), counted(event["people"], "person", "people")
+    amount = "few" if event["people"] < event["expected"] else "many"
+    usual = (
+        "almost nobody" if event["expected"] < 0.5 else f"the usual {counted(event['expected'], 'person', 'people')}"
+    )
+    template = f"{{}} had unusually {amount} visitors {'from' if ' to ' in days else 'on'} {{}}. {{}} came, instead of "
+    return template + usual + ".", event_place(event, data, everything), days, people
 
 
-def events_found(events: pd.DataFrame) -> Sentence:
-    """Say how many events (unusually busy or quiet days) were found at a venue, in a category and in the whole city."""
+def unusual_days(events: pd.DataFrame, data: Checkins, everything: str, chosen: int | None = None) -> Answer:
+    """Describe one event (unusually busy or quiet days), and say how many were found in all.
+
+    `chosen` is that event's index in `events`, and the default is the first. `everything` is as for `one_event`.
+    """
     if events.empty:
-        return ("No day stands out from the weeks around it by more than chance would explain.",)
-    counts = events["scope"].value_counts()
-    places = {"venue": "at a place", "category": "in a category", "city": "everywhere"}
+        return Answer(
+            ("STP found {}.", "no unusually busy or quiet day"),
+            ("No day stands out from the weeks around it by more than chance would explain.",),
+        )
+    event, counts = events.iloc[0] if chosen is None else events.loc[chosen], events["scope"].value_counts()
+    places = {"venue": "at one place", "category": "in one category", "city": "everywhere"}
     parts = [f"{counts[scope]:,} {where}" for scope, where in places.items() if scope in counts]
-    verb = "stands" if len(events) == 1 else "stand"
-    by_scope = f" ({', '.join(parts)})" if len(parts) > 1 else ""
-    return "{} " + f"{verb} out{by_scope}.", counted(len(events), "event")
+    by_scope = f": {', '.join(parts)}" if len(parts) > 1 else ""
+    found = f"STP calls unusually busy or quiet days an event. It found {counted(len(events), 'event')}{by_scope}."
+    holiday = ("That included {}.", event["holiday"]) if event["holiday"] else None
+    return Answer(one_event(event, data, everything), joined(holiday, (found,)))
 
 
 def events_method(data: Checkins) -> str:
@@ -135,7 +144,7 @@ def trends_table(trends: pd.DataFrame, weekly_people: list[list[int]]) -> pd.Dat
     )
 
 
-def trends_found(trends: pd.DataFrame, weeks: int) -> Sentence:
+def trends_found(trends: pd.DataFrame, weeks: int) -> Answer:
     """Say how many venues gained or lost visitors in the last `weeks` weeks, and name the clearest change.
 
     `trends` is the table from `stp.trends`, with the venues' names added.
@@ -143,18 +152,22 @@ def trends_found(trends: pd.DataFrame, weeks: int) -> Sentence:
     period = f"the last {weeks} weeks" if weeks > 1 else "the last week"
     marked = trends[trends["status"] != "steady"]
     if marked.empty:
-        return (f"No venue's share of people changed in {period} by more than chance would explain.",)
+        return Answer(
+            ("{} clearly became more or less popular in " + period + ".", "No venue"),
+            ("No venue's share of all visitors changed by more than chance would explain.",),
+        )
     counts, top = marked["status"].value_counts(), marked.iloc[0]
     parts = [f"{counts[status]:,} {status}" for status in ("rising", "new", "falling", "silent") if status in counts]
-    return joined(
-        ("{} " + f"changed clearly in {period}: {', '.join(parts)}.", counted(len(marked), "venue")),
-        (
-            "The clearest is {}, which went from {} to {}.",
-            venue_names(marked.head(1))[0],
-            f"{top['before']:,}",
-            counted(top["after"], "person", "people"),
-        ),
+    before, after = (counted(top[end], "visitor") for end in ("before", "after"))
+    headline = joined(
+        ("{} " + f"clearly became more or less popular in {period}.", counted(len(marked), "venue")),
+        ("For example, {} went from {} to {}.", venue_names(marked.head(1))[0], before, after),
     )
+    detail = (
+        f"Venues that changed clearly: {', '.join(parts)}. Each venue's share of all visitors is compared with its "
+        f"share in the {f'{weeks} weeks' if weeks > 1 else 'week'} before."
+    )
+    return Answer(headline, (detail,))
 
 
 def trends_sensitivity(trends: pd.DataFrame) -> str:

@@ -6,8 +6,8 @@ An argument called `tables` is the result of `run_experiments`.
 import numpy as np
 import pandas as pd
 
-from dashboard.words.findings import Sentence
-from dashboard.words.text import percent
+from dashboard.words.findings import Answer
+from dashboard.words.text import counted, percent
 from stp_core import run_experiments
 from stp_core.dashboard_interface import PUBLISHED, OnStep
 
@@ -108,15 +108,20 @@ def claims(tables: Tables) -> pd.DataFrame:
     return table.assign(Holds=[{True: "Yes", False: "No"}.get(holds, holds) for holds in table["Holds"]])
 
 
-def answer(tables: Tables) -> Sentence:
+def answer(tables: Tables) -> Answer:
     """Say how many of the paper's claims hold, and warn if its published errors are no better than guessing."""
     holds = claims(tables)["Holds"]
     n_partly = int((holds == "Partly").sum())
-    partly = f", and {n_partly} in part" if n_partly else ""
-    template = "{} of its claims about simulated data hold when rerun" + partly + "."
+    partly = f", and {counted(n_partly, 'claim')} only in part" if n_partly else ""
+    headline = (
+        "STP repeated the tests of the study that it is built on. It confirmed {}" + partly + ".",
+        f"{(holds == 'Yes').sum()} of the study's {len(holds)} claims",
+    )
     when_guess, where_guess = (by_size(tables, half)["mse_of_guessing"].iloc[-1] for half in ("when", "where"))
     if when_guess <= PUBLISHED["time_mse"] and where_guess <= PUBLISHED["alpha_mse"]:
-        template += (
-            " However, the errors that it published are no smaller than those of guessing each parameter's mean."
+        caution = (
+            "One caution: the study's own estimates were not very accurate. Giving every person the same average "
+            "value would have been at least as accurate."
         )
-    return template, f"{(holds == 'Yes').sum()} of {len(holds)}"
+        return Answer(headline, (caution,))
+    return Answer(headline)

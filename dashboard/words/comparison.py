@@ -7,7 +7,7 @@ result of `rate_ratio`, which is None if there was too little data for a test.
 from collections.abc import Mapping
 
 from dashboard.tables.rate_comparison import CONFIDENCE, DailyRate, RateRatio
-from dashboard.words.findings import Sentence, joined
+from dashboard.words.findings import Answer, Sentence, joined
 from dashboard.words.text import counted
 
 _LEAST_OUTAGE_DAYS = 0.05  # less than this rounds to 0.0 days
@@ -53,22 +53,29 @@ def nothing_to_compare(name: str, rate: DailyRate) -> Sentence:
     return "There is nothing to compare: {} has no check-ins in the selection" + outside + ".", name
 
 
-def headline(rates: Mapping[str, DailyRate], change: RateRatio | None) -> Sentence:
+def headline(rates: Mapping[str, DailyRate], change: RateRatio | None) -> Answer:
     """Give the daily rates of two named selections, and say whether the `change` between them is significant."""
     (first_name, first), (second_name, second) = rates.items()
     values = first_name, _rate_text(first.checkins_a_day), second_name, _rate_text(second.checkins_a_day)
     verdict: Sentence
     if change is None:
-        verdict = ("That is too few days to test, so even a large change could have been missed.",)
+        verdict = "There are too few days to tell whether {} and {} differ.", first_name, second_name
+        doubt = "Even a large change could have been missed."
     elif change.is_significant:
-        verdict = "That is about {} (likely range: " + _interval_text(change) + ").", _change_text(change.ratio)
+        amount = _change_text(change.ratio)
+        relation = "as" if amount.endswith("as many") else "than"
+        verdict = "{} had about {} a day " + relation + " {}.", second_name, f"{amount} check-ins", first_name
+        doubt = f"The likely range is {_interval_text(change)}."
     else:
-        verdict = "No clear difference, but anything from {} could have been missed.", _interval_text(change)
+        verdict = "{} and {} show {} in check-ins a day.", first_name, second_name, "no clear difference"
+        doubt = f"Anything from {_interval_text(change)} could have been missed."
     has_long_outage = any(
         rate.outage_days >= _LARGE_OUTAGE_SHARE * (rate.outage_days + rate.observed_days) for rate in rates.values()
     )
     outside = ", outside outages" if has_long_outage else ""
-    return joined(("{}: {} check-ins a day" + outside + ". {}: {}.", *values), verdict)
+    return Answer(
+        verdict, joined(("{}: {} check-ins a day" + outside + ". {}: {} check-ins a day.", *values), (doubt,))
+    )
 
 
 def outages(rates: Mapping[str, DailyRate]) -> Sentence | None:

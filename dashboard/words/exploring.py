@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
-from dashboard.words.findings import Sentence, joined
+from dashboard.words.findings import Answer, Sentence, joined
 from dashboard.words.text import counted, duration, percent, person, venue_names
 from stp_core import Checkins
 from stp_core.dashboard_interface import WEEKDAYS, times_observed
@@ -55,6 +55,12 @@ def peak(by_hour: pd.DataFrame, data: Checkins) -> str | None:
     return None
 
 
+def busiest_time(by_hour: pd.DataFrame, data: Checkins) -> Sentence:
+    """Name the time that `peak` finds, or say that there is none."""
+    when = peak(by_hour, data)
+    return ("The busiest time is {}.", when) if when else ("No hour is clearly the busiest.",)
+
+
 def contents(data: Checkins, by_hour: pd.DataFrame) -> Sentence:
     """Say how many people the data has, which period it covers, and at which time it is busiest."""
     people = counted(len(data.users), "person", "people")
@@ -62,12 +68,10 @@ def contents(data: Checkins, by_hour: pd.DataFrame) -> Sentence:
         return "{} checked in {}, over {}.", people, counted(len(data), "time"), duration(np.ptp(data.hours))
     first, last = (f"{time.day} {time:%b %Y}" for time in data.calendar.to_times(data.hours[[0, -1]]))
     opening = "{} checked in " + (f"on {first}" if first == last else f"from {first} to {last}")
-    if when := peak(by_hour, data):
-        return opening + ", most often {}.", people, when
-    return opening + ". No hour is clearly the busiest.", people
+    return joined((opening + ".", people), busiest_time(by_hour, data))
 
 
-def selection(data: Checkins, popular: pd.DataFrame, by_hour: pd.DataFrame) -> Sentence:
+def selection(data: Checkins, popular: pd.DataFrame, by_hour: pd.DataFrame) -> Answer:
     """Give the number of selected check-ins, their busiest time and their busiest venue.
 
     `data` has only the selected check-ins, and `popular` is their table from `popular_venues`.
@@ -77,23 +81,20 @@ def selection(data: Checkins, popular: pd.DataFrame, by_hour: pd.DataFrame) -> S
     tied = ""
     if n_tied:
         tied = f" {n_tied:,} other venues have as many." if n_tied > 1 else " One other venue has as many."
-    opening = "{} by " + counted(len(data.users), "person", "people") + (", most often {}." if when else ".")
-    return joined(
-        (opening, counted(len(data), "check-in"), *([when] if when else [])),
-        ("The busiest venue is {}, with {}." + tied, venue_names(popular.head(1))[0], f"{top['checkins']:,}"),
+    busiest = (
+        "The busiest venue is {}, with " + f"{top['checkins']:,} of the {counted(len(data), 'check-in')}.",
+        venue_names(popular.head(1))[0],
+    )
+    return Answer(
+        joined(busiest, ("Over all venues, the busiest time is {}.", when) if when else None),
+        (f"These check-ins were made by {counted(len(data.users), 'person', 'people')}.{tied}",),
     )
 
 
-def venue(name: str, n_venues: int, n_visits: int, n_visitors: int, by_hour: pd.DataFrame, data: Checkins) -> Sentence:
-    """Say how many visits and visitors a venue or a group of venues had, and at which time it was busiest.
-
-    `by_hour` has its check-ins by weekday and hour, without those on unusually busy days.
-    """
-    opening = "{} had " + f"{counted(n_visits, 'visit')} by {counted(n_visitors, 'person', 'people')}"
-    opening += f" at {n_venues:,} venues" if n_venues > 1 else ""
-    if when := peak(by_hour, data):
-        return opening + ", most often {}.", name, when
-    return opening + ". No hour is clearly the busiest.", name
+def venue(name: str, n_venues: int, n_visits: int, n_visitors: int) -> Sentence:
+    """Say how many visits and visitors a venue or a group of venues had."""
+    visits = f"{counted(n_visits, 'visit')} by {counted(n_visitors, 'person', 'people')}"
+    return "{} had " + visits + (f" at {n_venues:,} venues." if n_venues > 1 else "."), name
 
 
 def distance(km: float) -> str:
@@ -111,25 +112,25 @@ def regulars(table: pd.DataFrame) -> pd.DataFrame:
     return enough if len(enough) else table
 
 
-def everyone(table: pd.DataFrame) -> Sentence:
-    """Say how often the median person returns to a venue and how far they move. `table` has rows from `stp.people`."""
+def everyone(table: pd.DataFrame) -> Answer:
+    """Say how often the median person returns to a venue and how far they move. `table` has rows from `regulars`."""
     returns = (
-        "For the typical person, {} of check-ins are returns to a place that they know.",
+        "For a typical person, {} of check-ins are at a place where they have been before.",
         percent(1 - table["new_share"].median()),
     )
+    who = f" with {FEWEST_TO_JUDGE} check-ins or more" if table["checkins"].min() >= FEWEST_TO_JUDGE else ""
+    typical = (f"The typical person is the middle one (the median) of the people{who}.",)
     if not (table["radius_km"] > _SAME_SPOT_KM).any():
-        return joined(returns, ("They have been to {}.", counted(table["venues"].median(), "venue")))
-    return joined(
-        returns,
-        ("They usually stay within about {} of the middle of their area.", distance(table["radius_km"].median())),
-    )
+        return Answer(returns, joined(typical, ("They have been to {}.", counted(table["venues"].median(), "venue"))))
+    spread = "They usually stay within about {} of the middle of their area.", distance(table["radius_km"].median())
+    return Answer(returns, joined(typical, spread))
 
 
-def one_person(row: pd.Series) -> Sentence:
+def one_person(row: pd.Series) -> Answer:
     """Say how often one person returns to a venue and how far they move. `row` is their row from `stp.people`."""
     name, counts = person(row["user"]), f"{counted(row['checkins'], 'check-in')} at {counted(row['venues'], 'venue')}"
     if row["checkins"] < FEWEST_TO_JUDGE:
-        return "{} has " + counts + ". That is too few to describe their habits.", name
+        return Answer(("{} has " + counts + ". That is too few to describe their habits.", name))
     returns = "{} of their check-ins were returns to a place that they knew.", percent(1 - row["new_share"])
     opening = "{} has " + counts + ".", name
     habits = [
@@ -143,6 +144,6 @@ def one_person(row: pd.Series) -> Sentence:
         ", ".join(habits),
     )
     if not row["radius_km"] > _SAME_SPOT_KM:
-        return joined(opening, kind, returns)
+        return Answer(joined(opening, kind), returns)
     spread = "They usually stay within about {} of the middle of their area.", distance(row["radius_km"])
-    return joined(opening, kind, returns, spread)
+    return Answer(joined(opening, kind), joined(returns, spread))

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from dashboard.words.findings import Sentence, joined
+from dashboard.words.findings import Answer, Sentence, joined
 from dashboard.words.text import counted, percent
 
 # These decide whether an hour is named as the busiest. They were set by judgement, and each "above" is a ratio.
 _FEWEST_VISITS_IN_A_PEAK, _ABOVE_MEAN, _ABOVE_OTHER_DAYS = 0.5, 2, 1.25  # for one hour of the week
 _FEWEST_VISITS_A_WEEK, _ABOVE_OTHER_HOURS = 7, 1.5  # for an hour of the day
 
-_BASELINES = {"smoothing": "exponential smoothing", "last_week": "“same as last week”"}
+_BASELINES = {"smoothing": "a recent average (exponential smoothing)", "last_week": "“same as last week”"}
 _COMPARED = {"better": "better than", "worse": "worse than", "similar": "about as good as"}
 
 
@@ -20,15 +20,31 @@ def _range_text(forecast: pd.Series) -> str:
     return f"{low:,.0f} to {high:,.0f}" if low < high else "none" if high == 0 else f"{high:,.0f}"
 
 
-def week_ahead(name: str, total: pd.Series, by_hour: pd.DataFrame) -> Sentence:
-    """Say how many visits a venue can expect in the coming week, and name the busiest time if one stands out.
+def _likely_range(forecast: pd.Series, noun: str) -> Sentence:
+    """Give the interval from ``low`` to ``high`` of a forecast. `noun` is what is counted, such as "visit"."""
+    low, high = forecast["low"], forecast["high"]
+    amount = f"{low:,.0f} to {counted(high, noun)}" if low < high else counted(high, noun) if high else f"no {noun}s"
+    return "There will probably be {}.", amount
 
-    `total` is from `Forecast.total`, and `by_hour` is from `Forecast.venue`. One hour of the week is named if it is
-    well above the median of the daily peaks. Otherwise an hour of the day is named if it is well above the average
-    hour.
+
+def week_ahead(visits_so_far: Sentence, total: pd.Series, by_hour: pd.DataFrame) -> Answer:
+    """Say how many visits a venue can expect in the coming week, after the sentence about its `visits_so_far`.
+
+    `total` is from `Forecast.total`, and `by_hour` is from `Forecast.venue`.
     """
     visits = f"about {counted(total['expected'], 'visit')}" if total["expected"] >= 0.5 else "less than one visit"
-    opening, values = "{} can expect {} in the coming week (probably {})", (name, visits, _range_text(total))
+    return Answer(
+        joined(visits_so_far, ("It can expect {} in the coming week.", visits)),
+        joined(_likely_range(total, "visit"), _busiest_time(by_hour)),
+    )
+
+
+def _busiest_time(by_hour: pd.DataFrame) -> Sentence:
+    """Name the busiest time of a forecast by the hour, if one stands out.
+
+    One hour of the week is named if it is well above the median of the daily peaks. Otherwise an hour of the day is
+    named if it is well above the average hour.
+    """
     expected, times = by_hour["expected"].to_numpy(), by_hour["time"]
     dated = isinstance(times.iloc[0], pd.Timestamp)
     smoothed = np.convolve(expected, [0.25, 0.5, 0.25], "same")
@@ -38,14 +54,14 @@ def week_ahead(name: str, total: pd.Series, by_hour: pd.DataFrame) -> Sentence:
         _FEWEST_VISITS_IN_A_PEAK, _ABOVE_MEAN * expected.mean(), _ABOVE_OTHER_DAYS * usual_daily_peak
     ):
         peak = times.iloc[smoothed.argmax()]
-        when = f"{peak:%A} around {peak:%H:%M}" if dated else f"{smoothed.argmax() / 24:.1f} days into it"
-        return opening + ", and should be busiest {}.", *values, when
+        when = f"on {peak:%A} around {peak:%H:%M}" if dated else f"{smoothed.argmax() / 24:.1f} days into it"
+        return "That week should be busiest {}.", when
 
     by_hour_of_day = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M") if dated else times.astype(int) % 24).sum()
     if expected.sum() >= _FEWEST_VISITS_A_WEEK and by_hour_of_day.max() >= _ABOVE_OTHER_HOURS * by_hour_of_day.mean():
         hour = by_hour_of_day.idxmax()
-        return opening + ", most of all {}.", *values, f"around {hour}" if dated else f"in hour {hour} of the day"
-    return opening + ", with no hour that stands out.", *values
+        return "That week's days should be busiest {}.", f"around {hour}" if dated else f"in hour {hour} of the day"
+    return ("No hour of that week stands out.",)
 
 
 def everyone_else(listed_visits: float, total_visits: float) -> Sentence:
@@ -57,19 +73,16 @@ def everyone_else(listed_visits: float, total_visits: float) -> Sentence:
     )
 
 
-def city_hour(label: str, total: pd.Series, busiest_name: str) -> Sentence:
+def city_hour(label: str, total: pd.Series, busiest_name: str) -> Answer:
     """Say how many check-ins the whole city can expect in one hour, and name the busiest venue.
 
     `label` is the start of the hour as text. `total` is the city's row for that hour from `Forecast.venue`.
     """
     expected = total["expected"]
-    amount = counted(expected, "check-in") if expected >= 2 else f"{expected:.1g} check-ins"
-    return (
-        "From {}, expect about {} in an hour (probably {}). The busiest venue should be {}.",
-        label,
-        amount,
-        _range_text(total),
-        busiest_name,
+    amount = f"about {counted(expected, 'check-in')}" if expected >= 0.5 else "less than one check-in"
+    return Answer(
+        ("Expect {} in the hour from {}. The busiest venue should be {}.", amount, label, busiest_name),
+        _likely_range(total, "check-in"),
     )
 
 

@@ -45,13 +45,13 @@ _MODEL_LABELS = {
     "most-popular": "The most popular place",
     "periodic-loc": "Popular at this hour",
     "own-frequency": "Their favourite place",
-    "markov": "What followed their last place",
+    "markov": "What usually comes after their last place",
 }
 # What each cause of a check-in means. "They" are the person who checks in.
 CAUSES = {
     HABIT: "They have been there before.",
     TIME_OF_DAY: "They, or others, go there at this hour.",
-    COMES_NEXT: "It often follows the place they were last at.",
+    COMES_NEXT: "It often comes after the place they were last at.",
     NEARBY: "It is near their last stops, or their most visited place.",
     FRIENDS: "A friend checked in shortly before them.",
     SHARED_TASTE: "Friends have been there at some time.",
@@ -61,6 +61,21 @@ CAUSES = {
     RECENT_ACTIVITY: "They checked in recently, which makes another check-in more likely.",
     DAILY_RHYTHM: "They checked in at this time on earlier days.",
     WEEKLY_RHYTHM: "They checked in at this time in earlier weeks.",
+}
+# Each cause as the end of "The most common reason why people choose a place is ...", or of its twin about times.
+REASONS = {
+    HABIT: "that they have been there before",
+    TIME_OF_DAY: "that it suits the time of day",
+    COMES_NEXT: "that it is a usual next stop after their last place",
+    NEARBY: "that it is near where they have been",
+    FRIENDS: "that someone else checked in shortly before",
+    SHARED_TASTE: "that their friends have been there",
+    POPULAR: "that it is popular",
+    CHANCE: "one that the data does not show",
+    BASE_RATE: "their own steady pace",
+    RECENT_ACTIVITY: "that they have just checked in somewhere",
+    DAILY_RHYTHM: "their daily routine",
+    WEEKLY_RHYTHM: "their weekly routine",
 }
 
 

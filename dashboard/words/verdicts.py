@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from dashboard.words.findings import Sentence, joined
+from dashboard.words.findings import Answer, Sentence, joined
 from dashboard.words.glossary import model_label
 from dashboard.words.text import counted, percent
 from stp_core import Evaluation
@@ -22,6 +22,17 @@ INTERVALS = (
     "is only one person. Dashed lines are simple baselines."
 )
 REFITTED = "For the test, each model was fitted again to the earlier check-ins only. Yours kept its settings."
+# How a headline speaks of each model, without its name.
+_SUBJECTS = {"routine": "STP", "paper": "the published model", "paper-tuned": "the published model"}
+_RULES = {
+    "own-frequency": "Always guessing the person's favourite place",
+    "most-popular": "Always guessing the most popular place",
+    "periodic-loc": "Guessing the most popular place at that hour",
+    "markov": "Guessing from the person's last place",
+    "poisson": "Assuming a steady pace",
+    "hawkes": "Guessing from the person's recent check-ins alone",
+    "multi-hawkes": "Guessing from recent check-ins alone",
+}
 # These were set by judgement.
 _WELL_CALIBRATED = 0.03  # the largest mean difference between predicted probability and observed frequency
 _FEWEST_TO_JUDGE = 100  # test check-ins
@@ -112,27 +123,33 @@ def _intervals_overlap(ours: pd.Series, theirs: pd.Series) -> bool:
     return not (ours["low"] > theirs["high"] or theirs["low"] > ours["high"])
 
 
-def _rule_name(baseline: str) -> str:
-    """Return a baseline's plain description and its name, for use inside a sentence."""
-    label = model_label(baseline)
-    return label[0].lower() + label[1:]
+def _subject(name: str) -> str:
+    """Return what a headline calls the model with this name, for use inside a sentence."""
+    return _SUBJECTS.get(name, "a simple rule")
 
 
-def _against_baseline(ranked: pd.DataFrame, lead: str, score: Score) -> Sentence | None:
-    """Compare the model `lead` with the best baseline in `ranked` (from `ranking`). Return None if there is none."""
+def _against_baseline(ranked: pd.DataFrame, lead: str, score: Score) -> tuple[Sentence | None, Sentence | None]:
+    """Compare the model `lead` with the best baseline in `ranked` (from `ranking`), for a headline and for its detail.
+
+    Both are None if there is no baseline.
+    """
     baseline = _best_baseline(ranked, lead)
     if baseline is None:
-        return None
+        return None, None
     ours, theirs = ranked.loc[lead], ranked.loc[baseline]
     is_close, value = _intervals_overlap(ours, theirs), score.shown(theirs["value"])
-    if theirs["value"] > ours["value"]:
-        ending = ", though the difference may be chance." if is_close else "."
-        return "{}: {} reaches {}" + ending, "A simple rule wins", _rule_name(baseline), value
-    ending = ", and the difference may be chance." if is_close else "."
-    return f"The best simple rule, {_rule_name(baseline)}, reaches {{}}" + ending, value
+    if value == score.shown(ours["value"]):
+        outcome = "does about as well"
+    else:
+        outcome = f"{'seems to do' if is_close else 'does'} {'better' if theirs['value'] > ours['value'] else 'worse'}"
+    caveat = " The difference may be chance." if is_close else ""
+    return (
+        (f"{_RULES.get(baseline, 'The best simple rule')} {outcome}: it is right for {{}} of check-ins.", value),
+        ("Best simple rule (baseline): {}." + caveat, model_label(baseline)),
+    )
 
 
-def answer(table: pd.DataFrame, task: str, lead: str) -> Sentence:
+def answer(table: pd.DataFrame, task: str, lead: str) -> Answer:
     """Say how accurate the model named `lead` is, and compare it with the best of the simple reference models.
 
     `table` is `Evaluation.table`, and `task` says what is predicted, such as "venue" or "time".
@@ -140,13 +157,16 @@ def answer(table: pd.DataFrame, task: str, lead: str) -> Sentence:
     score = WITHIN_SIX if task == "time" else FIRST_GUESS
     ranked = ranking(table, task, score)
     template = {
-        "venue": "{} guesses the right venue for {} of check-ins that it has never seen.",
-        "venue_given_category": "{} guesses the right venue {} of the time, if it is told the category.",
-        "next_venue": "{} guesses the next venue {} of the time, if it is not told when.",
-        "time": "{} puts the next check-in within 6 hours of its real time {} of the time.",
+        "venue": "In a test, {} guesses the right venue for {} of check-ins.",
+        "venue_given_category": "If it is told the category, {} guesses the right venue for {} of check-ins.",
+        "next_venue": "If it is not told when, {} guesses the next venue for {} of check-ins.",
+        "time": "In a test, {} guesses the time to within 6 hours for {} of check-ins.",
     }[task]
-    return joined(
-        (template, model_label(lead), percent(ranked.at[lead, "value"])), _against_baseline(ranked, lead, score)
+    rival, about_rival = _against_baseline(ranked, lead, score)
+    tested = "The test uses later check-ins, which no model had seen. Tested: {}.", model_label(lead)
+    return Answer(
+        joined((template.replace("{}", _subject(lead), 1), percent(ranked.at[lead, "value"])), rival),
+        joined(tested, about_rival),
     )
 
 
@@ -199,7 +219,7 @@ def scoreboard(table: pd.DataFrame, task: str) -> pd.DataFrame:
     return scores.reindex(order).astype(object).fillna("–").reset_index(names="Model")
 
 
-def calibration_answer(bins: pd.DataFrame, task: str, lead: str) -> Sentence:
+def calibration_answer(bins: pd.DataFrame, task: str, lead: str) -> Answer:
     """Say whether the probabilities that the model `lead` predicts match the observed frequencies.
 
     `bins` are one task's rows of `Evaluation.calibration`.
@@ -207,19 +227,25 @@ def calibration_answer(bins: pd.DataFrame, task: str, lead: str) -> Sentence:
     bins = bins[bins["model"] == lead]
     n = bins["count"].sum()
     if n < _FEWEST_TO_JUDGE:
-        return "With {}, it is not possible to check the predicted chances.", f"only {counted(n, 'test check-in')}"
+        few = f"only {counted(n, 'test check-in')}"
+        return Answer(("With {}, it is not possible to check the predicted chances.", few))
     predicted, observed = ((bins[column] * bins["count"]).sum() / n for column in ("predicted", "observed"))
     mean_error = ((bins["predicted"] - bins["observed"]).abs() * bins["count"]).sum() / n
-    verdict = (
-        "well calibrated"
-        if mean_error <= _WELL_CALIBRATED
-        else f"typically off by {100 * mean_error:.0f} percentage points"
+    is_calibrated = mean_error <= _WELL_CALIBRATED
+    verdict = "close to what really happens" if is_calibrated else "often too high or too low"
+    term = (
+        "The model {} is well calibrated."
+        if is_calibrated
+        else f"The chances of the model {{}} are typically off by {100 * mean_error:.0f} percentage points."
     )
     if task == "time":
-        averages = "On average it gives a {} chance of another check-in within 24 hours, and one comes {} of the time."
+        averages = "On average it gives another check-in within 24 hours a chance of {}, and one comes {} of the time."
     else:
-        averages = "On average it gives its first guess a {} chance, and that guess is right {} of the time."
-    return "The chances that {} gives are {}. " + averages, lead, verdict, percent(predicted), percent(observed)
+        averages = "On average it gives its first guess a chance of {}, and that guess is right {} of the time."
+    return Answer(
+        (f"The chances that {_subject(lead)} gives are {{}}.", verdict),
+        joined((averages, percent(predicted), percent(observed)), (term, f"“{lead}”")),
+    )
 
 
 def residuals_answer(table: pd.DataFrame, lead: str) -> Sentence:

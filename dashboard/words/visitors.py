@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from dashboard.words.exploring import distance
-from dashboard.words.findings import Sentence, joined
+from dashboard.words.findings import Answer, Sentence, joined
 from dashboard.words.text import counted, percent, venue_names
-from stp_core.dashboard_interface import PLACES_FALSE_DISCOVERY_RATE
+from stp_core.dashboard_interface import PLACES_FALSE_DISCOVERY_RATE, SHORTEST_HISTORY_DAYS
 
+RETURN_DAYS = 28  # the pages give the chance of coming back within this time, and call it four weeks
 GROUPINGS = {
     "presence": "Passing through or staying",
     "frequency": "How often they check in",
@@ -28,10 +29,10 @@ STATUSES = {
 def loyalty(name: str, figures: pd.Series) -> Sentence:
     """Say how many of a place's visitors came more than once. `figures` is from `key_figures`."""
     people = counted(figures["people"], "visitor")
-    repeat = "Of the {} to {}, {} came on more than one day.", people, name, percent(figures["repeat_share"])
+    repeat = "{} of the " + people + " to {} came on more than one day.", percent(figures["repeat_share"]), name
     if np.isnan(figures["return_share"]):
         return joined(repeat, ("The data is too short to tell how many newcomers come back within four weeks.",))
-    return joined(repeat, ("{} of newcomers came back within four weeks.", percent(figures["return_share"])))
+    return joined(repeat, ("{} of first-time visitors came back within four weeks.", percent(figures["return_share"])))
 
 
 def home_areas(areas: pd.DataFrame, km: float) -> str:
@@ -46,53 +47,58 @@ def home_areas(areas: pd.DataFrame, km: float) -> str:
     )
 
 
-def regulars(name: str, table: pd.DataFrame, observed_days: float) -> Sentence:
+def regulars(name: str, table: pd.DataFrame, observed_days: float) -> Answer:
     """Say how many people came to the place `name` on two days or more, and how many of them have stopped coming.
 
     `table` is from `stp.regulars`. `observed_days` is the length of the data's period.
     """
     if table.empty:
-        return "Nobody came to {} on two days or more, so it has no regulars.", name
+        return Answer(("Nobody came to {} on two days or more, so it has no regulars.", name))
     counts = table["status"].value_counts().reindex(list(STATUSES), fill_value=0)
     opening = "{} came to {} on two days or more.", counted(len(table), "person", "people"), name
     if table["return_chance"].isna().all():
-        lack = "short" if observed_days < 42 else "small"
+        lack = "short" if observed_days < RETURN_DAYS + SHORTEST_HISTORY_DAYS else "small"
         outlook: Sentence = (f"The data is too {lack} to tell who will come back.",)
     else:
-        outlook = "About {} should come in the next four weeks.", f"{table['return_chance'].sum():,.0f}"
-    stopped = "{} stopped coming but still check in elsewhere, and {} stopped checking in anywhere."
-    if not counts["lapsed"] + counts["gone"]:
-        return joined(opening, ("None of them can be said to have stopped.",), outlook)
-    return joined(opening, (stopped, f"{counts['lapsed']:,}", f"{counts['gone']:,}"), outlook)
+        outlook = "About {} should come in the next four weeks.", counted(table["return_chance"].sum(), "regular")
+    if not (n_stopped := counts["lapsed"] + counts["gone"]):
+        return Answer(joined(opening, ("None of these regulars has clearly stopped coming.",)), outlook)
+    stopped = "{} of these regulars " + ("has" if n_stopped == 1 else "have") + " stopped checking in here."
+    kinds = "Of those, {} stopped coming but still check in elsewhere, and {} stopped checking in anywhere."
+    return Answer(
+        joined(opening, (stopped, f"{n_stopped:,}")),
+        joined((kinds, f"{counts['lapsed']:,}", f"{counts['gone']:,}"), outlook),
+    )
 
 
-def shared_visitors(name: str, overlap: pd.DataFrame) -> Sentence:
+def shared_visitors(name: str, overlap: pd.DataFrame) -> Answer:
     """Name the other venue that the visitors of the place `name` most clearly visit more than chance would explain.
 
     If there is none, name the venue that most of them also visit. `overlap` is from `stp.overlap`, with the venues'
     names added.
     """
     if overlap.empty:
-        return "The visitors of {} checked in nowhere else.", name
+        return Answer(("The visitors of {} checked in nowhere else.", name))
     if (top := overlap.iloc[0])["q_value"] <= PLACES_FALSE_DISCOVERY_RATE:
         n_favoured = int((overlap["q_value"] <= PLACES_FALSE_DISCOVERY_RATE).sum())
-        return (
-            "The visitors of {} favour {}. The clearest is {}: {} of them went there, "
-            + f"which is {top['lift']:.1f} times what chance would give.",
-            *(name, counted(n_favoured, "other venue"), venue_names(overlap.head(1))[0], percent(top["share"])),
+        headline = "The visitors of {} are unusually likely to go to {} too. {} of them went there."
+        detail = (
+            f"That is {top['lift']:.1f} times what chance would give (the lift). "
+            f"They favour {counted(n_favoured, 'other venue')} in this way."
         )
+        return Answer((headline, name, venue_names(overlap.head(1))[0], percent(top["share"])), (detail,))
     most = overlap.nlargest(1, "shared")
-    return (
-        "The visitors of {} most often also go to {}: {} of them did. They favour no venue clearly more than equally "
-        "active people do.",
-        *(name, venue_names(most)[0], percent(most["share"].iloc[0])),
+    headline = "The visitors of {} most often also go to {}. {} of them went there."
+    return Answer(
+        (headline, name, venue_names(most)[0], percent(most["share"].iloc[0])),
+        ("They favour no venue clearly more than equally active people do.",),
     )
 
 
 def side_by_side(names: list[str], people: list[int], n_shared: int) -> Sentence:
     """Compare the numbers of visitors of two places, and say how many they have in common."""
     return (
-        "{} had {}, and {} had {}. Of those, {} went to both.",
+        "{} had {}, and {} had {}. {} went to both.",
         *(
             names[0],
             counted(people[0], "visitor"),
@@ -112,5 +118,5 @@ def kinds_of_people(kinds: pd.DataFrame) -> Sentence:
     if not shares.get("staying", 0):
         return ("Nobody's check-ins span two weeks, so it is too early to tell who stays.",)
     if not shares.get("passing through", 0):
-        return ("Nobody is only passing through.",)
-    return "{} of people were only passing through.", percent(shares["passing through"])
+        return ("Nobody checked in for only a short time and then stopped.",)
+    return "{} of people checked in for two weeks or less, and then stopped.", percent(shares["passing through"])

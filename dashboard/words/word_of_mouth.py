@@ -22,11 +22,13 @@ def _rounded(number: float) -> str:
     return np.format_float_positional(number, precision=2, fractional=False, trim="-").replace("-", "−")
 
 
-def _first_visits(number: float) -> str:
-    return f"{_rounded(number)} first visit{'' if _rounded(number) == '1' else 's'}"
+def _new_places(number: float) -> str:
+    return f"{_rounded(number)} new place{'' if _rounded(number) == '1' else 's'}"
 
 
 _RARE_FIRST_VISITS = 0.5  # for 100 visits by a friend; set by judgement
+_SCALE = 100  # from the rate for 100 visits to that for 10,000, at which even a rare effect is a whole number
+_AFTER = "For every 10,000 visits by a friend, a person tries"
 
 
 def bound(bounds: Bounds) -> Sentence | None:
@@ -39,14 +41,25 @@ def bound(bounds: Bounds) -> Sentence | None:
     return None if isinstance(bounds.trials, str) else _unseen(bounds.trials)
 
 
+def _interval(rate: pd.Series) -> str:
+    return f"{_rounded(_SCALE * rate['low'])} to {_rounded(_SCALE * rate['high'])}"
+
+
 def _pooled(rate: pd.Series) -> Sentence:
     if rate["low"] > 0:
-        visits = f"about {_first_visits(10 * rate['estimate'])}"
-        interval = f"{_rounded(10 * rate['low'])} to {_rounded(10 * rate['high'])}"
-        return f"Over all friends, word of mouth shows: 1,000 visits by a friend bring {{}} ({interval}).", visits
-    visits = f"at most about {_first_visits(10 * upper_bound(rate))}"
-    opening = "Word of mouth is rare or absent:" if upper_bound(rate) < _RARE_FIRST_VISITS else "Over all friends,"
-    return opening + " 1,000 visits by a friend bring {}, and perhaps none.", visits
+        places = f"about {_new_places(_SCALE * rate['estimate'])}"
+        return f"{_AFTER} {{}} by word of mouth (probably {_interval(rate)}).", places
+    places = f"at most about {_new_places(_SCALE * upper_bound(rate))}"
+    return f"{_AFTER} {{}} by word of mouth, and perhaps none.", places
+
+
+def verdict(rate: pd.Series) -> Sentence:
+    """Say, with no numbers, whether people try a place because a friend went there."""
+    if rate["low"] > 0:
+        return "People {} a new place because a friend has just been there.", "do sometimes try"
+    if upper_bound(rate) < _RARE_FIRST_VISITS:
+        return "People {} try a new place because a friend has just been there.", "rarely or never"
+    return "The data {} whether people try a new place because a friend has just been there.", "cannot tell"
 
 
 def _unseen(trials: pd.DataFrame) -> Sentence:
@@ -82,15 +95,14 @@ def _as_template(text: str) -> str:
 
 
 def _estimate(rate: pd.Series) -> Sentence:
-    interval = f"{_rounded(10 * rate['low'])} to {_rounded(10 * rate['high'])}"
     if rate["high"] < 0:
-        verdict = "That is below 0, so chance or some other pattern in time outweighs any word of mouth."
+        meaning = "That is below 0, so chance or some other pattern in time outweighs any word of mouth."
     else:
-        verdict = (
+        meaning = (
             "That is more than chance explains." if rate["low"] > 0 else "So there may be no word of mouth at all."
         )
-    template = f"Word of mouth is estimated at {{}} for 1,000 visits by a friend (95% interval: {interval}). {verdict}"
-    return template, _first_visits(10 * rate["estimate"])
+    template = f"The best estimate is {{}} for 10,000 visits by a friend (95% interval: {_interval(rate)}). {meaning}"
+    return template, _new_places(_SCALE * rate["estimate"])
 
 
 def _planted(trials: pd.DataFrame) -> Sentence:
@@ -133,8 +145,8 @@ def for_guests(bounds: Bounds, n_friends: int) -> Sentence | None:
     """
     if isinstance(rate := bounds.rate, str) or not n_friends:
         return bound(bounds)
-    if rate["low"] > 0:
-        visits = f"about {_first_visits(rate['estimate'] / 100 * n_friends)}"
-    else:
-        visits = f"at most about {_first_visits(upper_bound(rate) / 100 * n_friends)}"
-    return f"If word of mouth is as usual in this data, their {counted(n_friends, 'friend')} will make {{}}.", visits
+    is_clear = rate["low"] > 0
+    n_visits = (rate["estimate"] if is_clear else upper_bound(rate)) / 100 * n_friends
+    amount = f"{'about' if is_clear else 'at most about'} {counted(n_visits, 'first visit')}"
+    template = f"Word of mouth to their {counted(n_friends, 'friend')} should bring {{}}."
+    return template, amount if n_visits >= 1 else "less than one first visit"

@@ -40,7 +40,7 @@ def test_pages_that_need_no_model_work_without_one(page, monkeypatch):
     page.space.load(lambda: dataset(town(600)))
     assert "12 people checked in from 6 May 2024 to 2 Jun 2024" in page.go("overview").text
     assert "go out together" in page.click("Find the ties").text
-    assert "A daily rhythm" in page.go("interevent").text
+    assert "There is a daily rhythm" in page.go("interevent").text
     assert traces(page) == ["In the data"]
     assert "can expect about" in page.go("venues").text
     assert "Saying who will come needs a model" in page.text
@@ -78,7 +78,7 @@ def test_half_a_model_leaves_no_dead_end(page, name, lack):
 
 def test_a_forecast_is_checked_and_says_when_it_is_a_sample(page, monkeypatch):
     assert "By the day, the forecast was" in page.go("venues").set("selectbox", "Venue or chain", "Place 7").text
-    assert "Place 7 can expect" in page.text
+    assert re.search(r"Place 7 had .*\. It can expect", page.text)
     assert re.search(
         r"expected \d+ visits for every 100 .* held the real count in \S+ of hours, \S+ of days", page.text
     )
@@ -93,7 +93,7 @@ def test_forecasts_follow_the_selection_with_no_new_fit(page):
     page.go("venues").set("selectbox", "Venue or chain", "Place 7")
     page.space.in_use.select(selection := Selection(weekdays=(5, 6)))
     week = stp.forecast(selection.of(data))
-    assert f"Place 7 can expect about {week.total('Place 7')['expected']:.0f} visits" in page.settle().text
+    assert re.search(f"Place 7 had .* expect about {week.total('Place 7')['expected']:.0f} visits", page.settle().text)
     page.go("explore").set("button_group", "View", "Next week")
     assert f"expect about {week.total()['expected']:.0f} check-ins" in page.text
 
@@ -102,7 +102,7 @@ def test_one_checkin_is_not_stretched_into_a_forecast(page):
     page.space.load(lambda: dataset({"checkins": ("one.csv", b"user,time,venue\na,2024-05-06 12:00,x\n")}))
     for script in ("venues", "what_if"):
         assert "spans less than a day" in page.go(script).text
-    assert "Too few check-ins" in page.go("interevent").text
+    assert "too few check-ins" in page.go("interevent").text
     assert "0% of check-ins" in page.go("sociality").text
     assert "No check-ins are left to train on" in page.go("evaluation").text
 
@@ -122,17 +122,17 @@ def test_people_can_be_invited_by_choice(page):
 
 
 def test_evaluation_follows_its_settings_and_survives_bad_ones(page):
-    assert "(routine) guesses the right venue" in page.go("evaluation").text
+    assert re.search(r"STP guesses the right venue.*\n.*\(routine\)", page.go("evaluation").text)
     assert "no evidence" not in page.text
     assert (
-        "if it is told the category"
+        "If it is told the category"
         in page.set("segmented_control", "What the model is told", "venue_given_category").text
     )
-    assert "if it is not told when" in page.set("segmented_control", "What the model is told", "next_venue").text
+    assert "If it is not told when" in page.set("segmented_control", "What the model is told", "next_venue").text
     assert "KS distance" in page.set("button_group", "What to judge", "Calibration").text
 
     page.widget("button_group", "Models").set_value(["poisson", "hawkes"])
-    assert "(hawkes) puts the next check-in within 6 hours" in page.click("Use these").text
+    assert re.search(r"time to within 6 hours.*\n.*Tested: [^.]*\(hawkes\)", page.click("Use these").text)
     page.widget("number_input", "Days to test on").set_value(999.0)
     assert "No check-ins are left to train on" in page.click("Use these").text
     page.widget("button_group", "Models").set_value([])
@@ -157,10 +157,10 @@ def test_evaluation_starts_by_itself_on_large_data_and_shows_each_model_as_it_ar
     monkeypatch.setattr(stp, "evaluate_in_detail", held)
     monkeypatch.setattr(analyses, "MOST_CHECKINS_UNASKED", 100)
     page.at.switch_page("views/evaluation.py")
-    while "(own-frequency) guesses the right venue" not in page.text:
+    while "Tested: Their favourite place (own-frequency)" not in page.text:
         assert not page.at.run().exception
     go_on.set()
-    assert "(routine) guesses the right venue" in page.settle().text
+    assert "Tested: STP's model (routine)" in page.settle().text
     assert set(page.at.dataframe[0].value["Model"]) == {"routine", "own-frequency", "markov"}
 
 
@@ -179,5 +179,5 @@ def test_a_click_on_a_bar_chooses_that_venue_and_its_name_stays_text(tab_with):
     third = shortened(popular_venues(dataset(files).data)["venue"].iloc[2])
     expect(tab.answer).not_to_contain_text(third)
     tab.click_bar("popular", 3)
-    expect(tab.main).to_contain_text(f"{third} can expect")
+    expect(tab.answer).to_contain_text(re.compile(f"^{re.escape(third)} had .* It can expect"))
     assert tab.main.locator(".injected").count() == 0

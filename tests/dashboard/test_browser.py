@@ -46,7 +46,9 @@ def test_upload_fit_map_network_download(new_tab):
     expect(tab.button("Back")).to_be_visible()
     tab.settle()
     tab.click_point(".scatterlayer .trace:nth-last-child(2) .point")
-    expect(tab.main).to_contain_text(re.compile(r"Person \d+ (follows Person \d+ on|and Person \d+ (made|keep|share))"))
+    expect(tab.main).to_contain_text(
+        re.compile(r"Person \d+ (goes where Person \d+ has|and Person \d+ (made|keep|share))")
+    )
     tab.main.get_by_text("Predictive weight").click()
     tab.settle()
     tab.click_point(".scatterlayer .trace:nth-last-child(2) .point")
@@ -135,7 +137,7 @@ def test_a_fit_survives_reload_and_page_switch_and_yields_to_cancel_and_ctrl_c(n
         tab.page.reload()
         expect(tab.answer).to_contain_text("being fitted")
         (tmp_path / "release").touch()
-        expect(tab.answer).to_contain_text("(routine) finished learning", timeout=PATIENCE_MS)
+        expect(tab.main).to_contain_text("(routine) finished learning", timeout=PATIENCE_MS)
         assert (tmp_path / "fits").read_text() == "xx"  # the cancelled one and its successor, never restarted
 
         (tmp_path / "release").unlink()

@@ -54,7 +54,7 @@ def test_from_the_busiest_venue_of_an_area_to_where_a_companion_goes_next(tab_wi
     assert 30 < len(inside) < 0.9 * len(WEEKEND_EVENINGS)
     counts = inside.groupby("venue").size()
     venue, there = counts.idxmax(), inside[inside["venue"] == counts.idxmax()]
-    expect(tab.answer).to_contain_text(re.compile(f"^{len(inside)} check-ins .* is {venue}, with {counts.max()}"))
+    expect(tab.answer).to_contain_text(re.compile(f"is {venue}, with {counts.max()} of the {len(inside)} check-ins"))
 
     tab.click_bar("busiest")
     expect(tab.answer).to_contain_text(f"{venue} had {len(there)} visits by {there['user'].nunique()} people")
@@ -78,7 +78,7 @@ def test_from_the_busiest_venue_of_an_area_to_where_a_companion_goes_next(tab_wi
     data = uploaded(FILES).read()
     after = data.calendar.to_times(data.end_hours)[0].floor("min") + pd.Timedelta("1min")
     expect(tab.answer).to_contain_text(
-        f"next stop of {companion} is {stp.fit(data).predict_next(companion, after)['venue'][0]} ("
+        f"next stop of {companion} is {stp.fit(data).predict_next(companion, after)['venue'][0]}. "
     )
 
 
@@ -98,9 +98,8 @@ def test_two_months_are_compared_and_the_pictures_filter_each_other(tab_with):
     tab.main.get_by_role("radio", name="Two periods").click()
     june, july = ((rows["time"].dt.month == month).sum() for month in (6, 7))
     expect(tab.main).to_contain_text(f"June 2024: {june} check-ins by 12 people, on 30 days")
-    expect(tab.answer).to_contain_text(
-        f"June 2024: {june / 30:.2g} check-ins a day. July 2024: {july / 31:.2g}. No clear difference"
-    )
+    expect(tab.answer).to_contain_text("June 2024 and July 2024 show no clear difference")
+    expect(tab.main).to_contain_text(f"June 2024: {june / 30:.2g} check-ins a day. July 2024: {july / 31:.2g} check")
 
 
 def test_the_day_plays_in_the_browser(tab_with):
@@ -266,7 +265,7 @@ def test_back_undoes_a_choice_and_a_bookmark_outranks_a_later_one(tab_with):
     tab.main.get_by_role("radio", name="Compare").click()
     expect(tab.answer).to_contain_text("Weekdays")
     tab.page.goto(bookmark)
-    expect(tab.answer).to_contain_text(f"{len(WEEKEND_EVENINGS):,} check-ins by")
+    expect(tab.answer).to_contain_text(f"of the {len(WEEKEND_EVENINGS):,} check-ins")
 
 
 def test_a_person_outside_the_selection_is_back_when_it_is_cleared(page):  # noqa: F811

@@ -64,7 +64,7 @@ def test_every_model_and_cause_has_a_colour_of_its_own():
     assert len({MODEL_COLOURS[name] for name in RECIPES}) == len(RECIPES)
     halves = [make(Settings()) for recipe in RECIPES.values() for make in (recipe.where, recipe.when) if make]
     causes = {cue.cause for half in halves for cue in half.cues}
-    assert causes == glossary.CAUSES.keys()
+    assert causes == glossary.CAUSES.keys() == glossary.REASONS.keys()
     assert len({CAUSE_COLOURS[cause] for cause in causes}) == len(causes)
 
 

@@ -1,5 +1,7 @@
 """The summary tables, and the sentences made from them, on cases small enough to work out by hand."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,7 +25,8 @@ def checkins(*rows: tuple, **options) -> stp.Checkins:
     return stp.read_checkins(pd.DataFrame(rows, columns=["user", "time", "venue"]), **options)
 
 
-def said(sentence: findings.Sentence) -> str:
+def said(sentence: findings.Sentence | findings.Answer) -> str:
+    sentence = sentence.whole if isinstance(sentence, findings.Answer) else sentence
     return sentence[0].format(*sentence[1:])
 
 
@@ -57,7 +60,9 @@ def test_a_week_ahead_is_told_in_whole_calendar_days():
 def test_the_overview_names_no_weekday_that_is_like_the_others():
     days = pd.date_range("2024-05-06 08:30", periods=70)
     data = checkins(*(("a", str(day), "x") for day in days))
-    assert said(exploring.contents(data, overview.hour_by_weekday(data))).endswith("most often from 08:00 to 09:00.")
+    assert said(exploring.contents(data, overview.hour_by_weekday(data))).endswith(
+        "busiest time is from 08:00 to 09:00."
+    )
 
 
 def test_a_few_days_far_apart_do_not_get_a_tick_for_every_day_between():
@@ -83,9 +88,9 @@ def test_a_rhythm_is_found_only_where_there_is_one(mean_hours):
     rng = np.random.default_rng(0)
     steady = rng.exponential(mean_hours, 20_000)
     daily = np.append(steady, rng.normal(24, 1, 5000))
-    assert said(findings.rhythm(periodicity(steady))).startswith("No clear daily rhythm")
-    assert said(findings.rhythm(periodicity(daily))).startswith("A daily rhythm")
-    assert said(findings.rhythm(periodicity(daily[-5:]))).startswith("Too few check-ins")
+    assert said(findings.rhythm(periodicity(steady))).startswith("Check-ins show no clear daily rhythm")
+    assert said(findings.rhythm(periodicity(daily))).startswith("There is a daily rhythm")
+    assert said(findings.rhythm(periodicity(daily[-5:]))).startswith("There are too few check-ins")
 
 
 @pytest.mark.filterwarnings("ignore:The data has dates")
@@ -107,15 +112,15 @@ def test_pictures_of_many_rows_stay_small():
 def test_a_peak_is_named_only_if_it_stands_out():
     flat = pd.DataFrame({"time": pd.date_range("2024-05-06", periods=168, freq="h"), "expected": 1.0})
     total = pd.Series({"expected": 168.0, "low": 150.0, "high": 190.0})
-    assert said(forecasts.week_ahead("X", total, flat)).endswith(
-        "168 visits in the coming week (probably 150 to 190), with no hour that stands out."
+    assert said(forecasts.week_ahead(("X.",), total, flat)).endswith(
+        "168 visits in the coming week. There will probably be 150 to 190 visits. No hour of that week stands out."
     )
     flat.loc[24 + 19, "expected"] = 9
-    assert said(forecasts.week_ahead("X", total, flat)).endswith("busiest Tuesday around 19:00.")
+    assert said(forecasts.week_ahead(("X.",), total, flat)).endswith("busiest on Tuesday around 19:00.")
     flat.loc[19::24, "expected"] = [8, 9, 8, 8, 8, 8, 8]
-    assert said(forecasts.week_ahead("X", total, flat)).endswith("most of all around 19:00.")
+    assert said(forecasts.week_ahead(("X.",), total, flat)).endswith("days should be busiest around 19:00.")
     undated = flat.assign(time=26 + np.arange(168.0))  # days are counted from hour 0, as on the Overview
-    assert said(forecasts.week_ahead("X", total, undated)).endswith("most of all in hour 21 of the day.")
+    assert said(forecasts.week_ahead(("X.",), total, undated)).endswith("days should be busiest in hour 21 of the day.")
 
 
 def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
@@ -125,12 +130,13 @@ def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
         )
         return said(invitation(effects, 2, has_followers))
 
-    assert effect(2, 0, 5, 0).endswith("may have no effect: expect at most about 5.0 visits by others.")
-    assert effect(3, 2, 4, 0).endswith("3.0 visits by others in a week (2.0 to 4.0), against 1.0 for random guests.")
-    assert "not clearly more than the 1.0 for random guests. They may bring about 2 companions" in effect(3, 1, 4, 2)
-    assert effect(0.3, 0.1, 0.6, 0, has_followers=False).startswith(
-        "There is no evidence that one person follows another."
+    assert re.search("no clear sign .* at most about 5 visits, and perhaps none", effect(2, 0, 5, 0))
+    assert effect(3, 2, 4, 0).endswith(
+        "about 3 extra visits within a week. Guests picked at random would bring about 1 extra visit. "
+        "The true number is probably 2 to 4 visits (a 95% interval)."
     )
+    assert re.search("random might do just as well.* also bring about 2 companions", effect(3, 1, 4, 2))
+    assert "few extra visitors or none. There is no clear sign" in effect(0.3, 0.1, 0.6, 0, has_followers=False)
 
 
 def scores(task: str, metric: str, at: float, **by_model: float) -> pd.DataFrame:
@@ -141,19 +147,17 @@ def scores(task: str, metric: str, at: float, **by_model: float) -> pd.DataFrame
 @pytest.mark.parametrize(
     ("baseline", "ending"),
     [
-        (0.20, "The best simple rule, their favourite place (own-frequency), reaches 20%."),
-        (0.29, "reaches 29%, and the difference may be chance."),
-        (
-            0.31,
-            "A simple rule wins: their favourite place (own-frequency) reaches 31%, "
-            "though the difference may be chance.",
-        ),
-        (0.50, "A simple rule wins: their favourite place (own-frequency) reaches 50%."),
+        (0.20, "does worse: it is right"),
+        (0.29, "seems to do worse: it is right"),
+        (0.31, "seems to do better: it is right"),
+        (0.50, "does better: it is right"),
     ],
 )
 def test_a_baseline_that_wins_is_said_to(baseline, ending):
     table = scores("venue", "accuracy", 1, routine=0.3, paper=0.6, **{"own-frequency": baseline, "most-popular": 0.1})
-    assert said(verdicts.answer(table, "venue", "routine")).endswith(ending)
+    answer = verdicts.answer(table, "venue", "routine")
+    assert said(answer.headline).endswith(f"favourite place {ending} for {baseline:.0%} of check-ins.")
+    assert said(answer).endswith("(own-frequency)." + " The difference may be chance." * ("seems" in ending))
     assert bool(verdicts.baseline_wins(table, "venue", "routine")) == (baseline > 0.3)
 
 
@@ -174,7 +178,7 @@ def test_claims_fail_when_the_results_do():
         "sociality": tables["sociality"].assign(new=0.2),
         "interevent": tables["interevent"].assign(share=0.01),
     }
-    assert said(claims.answer(spoiled)).startswith("0 of 6 of its claims about simulated data hold when rerun.")
+    assert said(claims.answer(spoiled).headline).endswith("It confirmed 0 of the study's 6 claims.")
 
 
 def test_the_base_rate_is_shown_under_that_name():

@@ -67,6 +67,18 @@ def test_dark_hexagons_match_their_key_and_leave_the_light_ones_alone(popular):
     assert bar["getColor"] == theme.rgba(THEMES["dark"]["textColor"])
 
 
+def test_the_key_of_the_flows_has_the_colours_and_the_counts_of_the_arrows(popular):
+    ends = [popular.iloc[rows, :2].reset_index(drop=True) for rows in (slice(1, 4), slice(4, 7))]
+    flows = ends[0].add_prefix("from_").join(ends[1].add_prefix("to_")).assign(trips=[50, 30, 10])
+    frame = activity_frame(popular, 300)
+    shown = areas.flows_in_view(flows, frame)
+    arrows, key = areas.flow_layer(shown, frame).data, areas.flow_key(shown["trips"])
+    assert list(key) == [arrow["tip"] for arrow in arrows] == ["10 trips", "30 trips", "50 trips"]
+    assert [width for width, _ in key.values()] == pytest.approx([2.2, 4.6, 7])
+    opacities = [float(colour.rstrip(")").split(",")[-1]) for _, colour in key.values()]
+    assert opacities == pytest.approx([arrow["fill"][3] / 255 for arrow in arrows], abs=0.01)
+
+
 @pytest.mark.parametrize("width", [290, 360, 460])
 def test_the_busiest_venue_its_name_and_the_scale_bar_are_in_view(popular, width):
     picture = activity_map(popular, popular, 315).narrowed(width)

@@ -91,7 +91,8 @@ def test_an_ambiguous_file_is_put_right_on_the_page(app):
     app.widget("selectbox", "Order of dates").set_value("Day first (31/01)")
     app.widget("selectbox", "Time zone").set_value("America/Sao_Paulo")
     app.click("Read again")
-    assert "visits.csv holds 30 check-ins by 3 people at 4 venues, from 1 Feb 2015 to 9 Feb 2015" in app.text
+    assert "visits.csv holds 30 check-ins by 3 people at 4 venues. STP left out no row" in app.text
+    assert "from 1 Feb 2015 to 9 Feb 2015" in app.text
     assert app.space.in_use.dataset.data.calendar.timezone == "America/Sao_Paulo"
 
 
@@ -127,7 +128,7 @@ def test_large_data_retires_the_model_and_waits_to_be_asked(app, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
     app.upload(*town(200)["checkins"]).go("map")
     assert "routine was for the previous data" in app.text
-    assert "the likeliest next stop" in app.click("Fit the default model").text
+    assert "The most likely next stop" in app.click("Fit the default model").text
 
 
 def test_simulated_data_is_fitted_with_its_own_model_and_compared_with_the_truth(app):
@@ -155,7 +156,7 @@ def test_pages_do_what_each_model_can(app, name):
     app.go("fit").set("selectbox", "Model", name).click("Fit")
     model = app.space.in_use.model
     assert model.name == name
-    assert ("the likeliest next stop" in app.go("map").text) == model.predicts_venues
+    assert ("The most likely next stop" in app.go("map").text) == model.predicts_venues
     assert ("within a day" in app.text) == model.predicts_times
     assert (
         "has no influence between people" in app.go("network").set("button_group", "View", "Predictive weight (α)").text
@@ -176,7 +177,7 @@ def test_the_map_says_what_the_model_says(app):
         app.set("toggle", "New to them", new_only)
         best = model.predict_venues("Person 5", when, "Kind 1", new_only=new_only)["venue"][0]
         assert (
-            f"{when:%d %b %Y, %H:%M}, the likeliest {'new ' * new_only}place in this category is {best} (" in app.text
+            f"{when:%d %b %Y, %H:%M}, the most likely {'new ' * new_only}place in this category is {best}. " in app.text
         )
     assert "trained on this period" in app.text
     app.at.get("date_time_input")[0].set_value(when.replace(month=8).tz_localize(None))
@@ -203,18 +204,18 @@ def test_pages_name_a_leader_only_where_following_can_be_shown(app, follow):
     app.space.load(lambda: datasets.Dataset(data, "village"))
     kinds = stp.ties(data)["kind"].value_counts()
     for page in ("overview", "network", "what_if"):
-        assert ("no evidence that one person follows another" in app.go(page).text) == (not follow), page
-        assert bool(re.search("follows the other|whom others follow", app.text + str(app.at.subheader.values))) == bool(
-            follow
-        )
-    assert f"{kinds['together'] // 2} pairs go out together" in app.go("network").text
+        assert (bool(re.search("no (clear )?sign that", app.go(page).text))) == (not follow), page
+        assert bool(
+            re.search("soon after the other|after whom others come", app.text + str(app.at.subheader.values))
+        ) == bool(follow)
+    assert f"{kinds['together'] // 2} pairs of people go out together" in app.go("network").text
     assert f"in place of {kinds['together'] // 2 + kinds.get('follows', 0)}." in app.text
 
 
 def test_the_view_of_alpha_says_what_it_is_and_what_friends_add(app):
     links = app.space.in_use.model.influence().query("source != target")
     app.go("network").set("button_group", "View", "Predictive weight (α)")
-    assert f"Of {len(links)} links, {(links['kind'] == 'follows').sum()} show following" in app.text
+    assert f"In {(links['kind'] == 'follows').sum()} of the {len(links)} links, one person tends to come" in app.text
     assert "They help" in app.text
 
 
@@ -263,7 +264,7 @@ def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(ap
     assert "out together" in app.click("Find the ties").text
     assert app.go("export").widget("download_button", "Parameters").disabled
     assert not app.click("Test which links are real").widget("download_button", "Parameters").disabled
-    assert "show following" in app.go("network").set("button_group", "View", "Predictive weight (α)").text
+    assert "tends to come soon after" in app.go("network").set("button_group", "View", "Predictive weight (α)").text
 
 
 def test_warnings_show_on_the_pages_they_concern_and_evaluation_uses_the_models_settings(app, monkeypatch):

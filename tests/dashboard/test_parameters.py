@@ -13,8 +13,8 @@ def test_the_page_says_what_the_library_says(app):  # noqa: F811
     causes = app.space.in_use.model.causes(intervals=True).query("half == 'where'")
     top = causes.loc[causes["share"].idxmax()]
     assert (
-        f"{top['share']:.1%} of check-ins (probably {top['share_low']:.1%} to {top['share_high']:.1%})"
-        in app.go("parameters").text
+        f"{top['share']:.1%} of check-ins, and the true share is probably {top['share_low']:.1%} to "
+        f"{top['share_high']:.1%}." in app.go("parameters").text
     )
     assert "base rate is" in app.set("button_group", "View", "One person").text
 
@@ -37,7 +37,7 @@ def test_fits_are_kept_named_and_compared(app):  # noqa: F811
 @pytest.mark.parametrize("name", ["paper", "hawkes", "poisson", "markov"])
 def test_every_view_shows_for_other_models(app, name):  # noqa: F811
     app.space.fit(name)
-    assert "largest cause" in app.settle().go("parameters").text
+    assert "most common reason" in app.settle().go("parameters").text
     assert ("base rate is" in app.set("button_group", "View", "One person").text) == (name != "markov")
 
 

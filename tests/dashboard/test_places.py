@@ -47,8 +47,8 @@ def app(monkeypatch):
 
 
 def test_changes_lead_to_their_days_and_their_venue(app):
-    assert "1 event stands out. hall had" in app.go("changes").text and "16 Mar 2024" in app.text
-    assert "closed, which went from" in app.set("button_group", "View", "Rising and falling").text
+    assert "hall had unusually many visitors on 16 Mar 2024" in app.go("changes").text and "1 event." in app.text
+    assert "closed went from" in app.set("button_group", "View", "Rising and falling").text
     app.set("button_group", "View", "Unusual days").click("Open the venue")
     assert "hall had" in app.text and "visits during events" in app.text
     app.go("changes").click("Explore these days")
@@ -93,7 +93,7 @@ def test_every_view_does_what_it_still_can(monkeypatch, kind):
     if kind == "one week":
         assert all("too short" in said[view] for view in ("Visitors", "Regulars", "Unusual days", "Rising and falling"))
     else:
-        assert "on day 40" in said["Unusual days"] and "closed, which went from" in said["Rising and falling"]
+        assert "on day 40" in said["Unusual days"] and "closed went from" in said["Rising and falling"]
 
 
 def test_venues_and_a_name_go_through_the_url(data):
@@ -140,7 +140,7 @@ def test_only_the_events_own_days_and_venues_are_left_out(data):
 
 def test_the_overview_says_what_stp_is_for_predicts_and_leads_a_tour(app):
     model = app.space.in_use.model
-    user, venue = re.search(r"next stop of Person (\d+) is (.*), with a chance", app.text).groups()
+    user, venue = re.search(r"next stop of Person (\d+) is (.*)\. The chance", app.text).groups()
     best = model.predict_next(user, model.data.calendar.to_times(model.data.end_hours + 1 / 60)[0].floor("min"))
     assert (venue, "STP learns from" in app.text) == (model.data.venue_labels[best["venue"][0]], True)
     assert "hall had" in app.text

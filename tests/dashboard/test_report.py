@@ -79,7 +79,7 @@ def test_with_pseudonyms_no_user_id_is_anywhere_in_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("files", "flags", "present", "absent"),
     [
-        (SHAPES["tiny"], (), "the scores are mostly luck", "most followed"),
+        (SHAPES["tiny"], (), "the scores are mostly luck", "strongest leader"),
         ({"checkins": ("one.csv", b"user,time,venue\na,2024-05-06 12:00,x\n")}, (), "not evaluated", "trusted on"),
         (SHAPES["nothing optional"], ("--model", "hawkes"), "trusted on when", "trusted on where"),
         (town(), ("--model", "most-popular", "--test-days", "7"), "from Sun 26 May 2024", "trusted on when"),

@@ -75,7 +75,7 @@ def test_the_pages_show_the_saved_options_and_a_second_upload_gets_them(app, tmp
     app.space.load(lambda: restored)
     assert "stp fit mine.csv --friends pals.csv --timezone Asia/Tokyo" in app.go("export").at.code[0].value
     assert "in place of DATA" not in app.text
-    assert "No row was dropped" not in app.go("data").text  # the dropped rows are not saved, so that is not known
+    assert "left out no row" not in app.go("data").text  # the dropped rows are not saved, so that is not known
     app.at.session_state[f"options {id(restored.reading)}"] = True
     text = app.at.run() and app.text
     for words in ("Time zone: Asia/Tokyo", "Column for user: pessoa", "Month first", "upload mine.csv and pals.csv"):

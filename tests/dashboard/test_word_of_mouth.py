@@ -32,11 +32,19 @@ def trials(*found):
 
 
 def test_the_bound_follows_the_interval():
-    assert "at most about 0.9 first visits, and perhaps none" in said(word_of_mouth.bound(rate(0.02, -0.05, 0.09)))
-    assert "at most about 0.7 first visits" in said(word_of_mouth.bound(rate(-0.08, -0.15, -0.01)))
-    assert "about 6.5 first visits (3.3 to 9.7)" in said(word_of_mouth.bound(rate(0.65, 0.33, 0.97)))
+    assert "at most about 9 new places by word of mouth, and perhaps none" in said(
+        word_of_mouth.bound(rate(0.02, -0.05, 0.09))
+    )
+    assert "at most about 7 new places" in said(word_of_mouth.bound(rate(-0.08, -0.15, -0.01)))
+    assert "about 65 new places by word of mouth (probably 33 to 97)" in said(
+        word_of_mouth.bound(rate(0.65, 0.33, 0.97))
+    )
     guests = said(word_of_mouth.for_guests(rate(0.02, -0.05, 0.09), 200))
-    assert "200 friends will make at most about 0.18 first visits" in guests
+    assert "200 friends should bring less than one first visit" in guests
+    assert "at most about 18 first visits" in said(word_of_mouth.for_guests(rate(0.02, -0.05, 0.09), 20_000))
+    verdicts = {"rarely or never": (0.02, -0.05, 0.09), "cannot tell": (1, -1, 3), "sometimes try": (0.6, 0.3, 0.9)}
+    for words, interval in verdicts.items():
+        assert words in said(word_of_mouth.verdict(rate(*interval).rate))
 
 
 def test_without_a_rate_the_bound_is_the_weakest_following_that_was_found():
@@ -53,7 +61,7 @@ def test_pages_and_the_report_give_a_bound_where_nobody_follows(monkeypatch, has
     checkins, friends, _, _ = Village(households=8, company=0.2).build(0)
     data = stp.read_checkins(checkins, friends if has_list else None)
     monkeypatch.setattr(workspace.LAUNCH, "dataset", datasets.Dataset(data, "village"))
-    bound = r"by a friend bring at most about [\d.]+ first" if has_list else r"usually find someone who copied \d+%"
+    bound = r"a person tries at most about [\d.]+ new place" if has_list else r"usually find someone who copied \d+%"
     assert re.search(bound, re.sub("<.*?>", "", sections.ties(data, str)))
     app = App()
     try:
@@ -61,7 +69,7 @@ def test_pages_and_the_report_give_a_bound_where_nobody_follows(monkeypatch, has
             assert re.search(bound, app.go(page).text), page
         assert ("has no friends list" in app.text) != has_list
         assert "following was planted in" in app.text
-        assert not any("Follow chance" in table.value for table in app.at.dataframe)
+        assert not any("Chance of coming later" in table.value for table in app.at.dataframe)
 
         invited = re.search(r"Invited: (.*)\.", app.go("what_if").text)[1].split(", ")
         bars = json.loads(app.at.get("plotly_chart")[-1].proto.spec)["data"][0]["marker"]["color"]
