@@ -4,13 +4,14 @@ import html
 import re
 from urllib.parse import parse_qsl
 
+from dashboard import analyses
 from dashboard.navigation import PAGES
 from stp_core.models.recipes import RECIPES
 from tests.dashboard.test_pages import App, app  # noqa: F401
 
 # Each address, with the value that it must give to the control with each label. Add to this, and never change it.
 RELEASED = {
-    **{page: {} for page in "overview data fit sociality interevent what_if experiments export".split()},
+    **{page: {} for page in ("overview", "data", "fit", "sociality", "interevent", "what_if", "experiments", "export")},
     "explore": {"View": "Activity", "Map": "Venues"},
     **{
         f"explore?map={mode}": {"View": "Activity", "Map": mode}
@@ -52,8 +53,9 @@ def opened(app: App, address: str) -> str:  # noqa: F811
     return html.unescape(re.sub("<.*?>", "", body.partition("</p>")[0]))
 
 
-def test_each_address_opens_its_view_under_a_plain_headline(app):  # noqa: F811
-    for address, controls in (RELEASED | dict.fromkeys(NEWER, {})).items():
+def test_each_address_opens_its_view_under_a_plain_headline(app, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(analyses, "MOST_CHECKINS_UNASKED", 100)  # so that only a few models are evaluated
+    for address, controls in (RELEASED | {address: {} for address in NEWER}).items():
         headline = opened(app, address)
         shown = {widget.label: widget.value for kind in ("button_group", "selectbox") for widget in app.at.get(kind)}
         assert {label: shown.get(label) for label in controls} == controls, address
