@@ -60,7 +60,7 @@ def _busiest_time(by_hour: pd.DataFrame) -> Sentence:
     by_hour_of_day = pd.Series(smoothed).groupby(times.dt.strftime("%H:%M") if dated else times.astype(int) % 24).sum()
     if expected.sum() >= _FEWEST_VISITS_A_WEEK and by_hour_of_day.max() >= _ABOVE_OTHER_HOURS * by_hour_of_day.mean():
         hour = by_hour_of_day.idxmax()
-        return "That week's days should be busiest {}.", f"around {hour}" if dated else f"in hour {hour} of the day"
+        return "The busiest time of day should be {}.", f"around {hour}" if dated else f"in hour {hour} of the day"
     return ("No hour of that week stands out.",)
 
 

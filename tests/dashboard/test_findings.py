@@ -118,9 +118,9 @@ def test_a_peak_is_named_only_if_it_stands_out():
     flat.loc[24 + 19, "expected"] = 9
     assert said(forecasts.week_ahead(("X.",), total, flat)).endswith("busiest on Tuesday around 19:00.")
     flat.loc[19::24, "expected"] = [8, 9, 8, 8, 8, 8, 8]
-    assert said(forecasts.week_ahead(("X.",), total, flat)).endswith("days should be busiest around 19:00.")
+    assert said(forecasts.week_ahead(("X.",), total, flat)).endswith("time of day should be around 19:00.")
     undated = flat.assign(time=26 + np.arange(168.0))  # days are counted from hour 0, as on the Overview
-    assert said(forecasts.week_ahead(("X.",), total, undated)).endswith("days should be busiest in hour 21 of the day.")
+    assert said(forecasts.week_ahead(("X.",), total, undated)).endswith("time of day should be in hour 21 of the day.")
 
 
 def test_an_invitation_is_praised_only_as_far_as_its_interval_allows():
