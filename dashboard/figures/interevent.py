@@ -58,7 +58,7 @@ def histogram(
 
 def caption(period_hours: float, with_simulated: bool) -> str:
     """Return the caption for a histogram of gaps. It explains the dotted lines, and the simulation if one is drawn."""
-    marks = f"Dotted lines mark every {period_hours:g} hours, and “longer” means over {period_hours / 2:g} hours."
+    marks = f"Dotted lines mark every {period_hours:g} hours."
     run = f" The simulation started with no history, and covers at most {SIMULATED_WEEKS} weeks of observed time."
     return marks + (run if with_simulated else "")
 

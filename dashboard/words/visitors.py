@@ -118,5 +118,5 @@ def kinds_of_people(kinds: pd.DataFrame) -> Sentence:
     if not shares.get("staying", 0):
         return ("Nobody's check-ins span two weeks, so it is too early to tell who stays.",)
     if not shares.get("passing through", 0):
-        return ("Nobody checked in for only a short time and then stopped.",)
+        return "{} of people kept checking in for two weeks or more.", percent(shares["staying"])
     return "{} of people checked in for two weeks or less, and then stopped.", percent(shares["passing through"])
