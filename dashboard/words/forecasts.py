@@ -23,7 +23,8 @@ def _range_text(forecast: pd.Series) -> str:
 def _likely_range(forecast: pd.Series, noun: str) -> Sentence:
     """Give the interval from ``low`` to ``high`` of a forecast. `noun` is what is counted, such as "visit"."""
     low, high = forecast["low"], forecast["high"]
-    amount = f"{low:,.0f} to {counted(high, noun)}" if low < high else counted(high, noun) if high else f"no {noun}s"
+    start = "" if low == high else f"{low:,.0f} to " if low else "at most "
+    amount = start + counted(high, noun) if high else f"no {noun}s"
     return "There will probably be {}.", amount
 
 

@@ -125,7 +125,7 @@ def venue_names(venues: "pd.DataFrame") -> list[str]:
     def display_name(venue: str, name: str, category: str) -> str:
         if name or not _BARE_ID.fullmatch(venue):
             return shortened(name or venue)
-        kind = shortened(category, 18) if category and not _BARE_ID.fullmatch(category) else "Venue"
+        kind = shortened(category, 28) if category and not _BARE_ID.fullmatch(category) else "Venue"
         return f"{kind} {shortened(venue, 10)}"
 
     ids = venues["venue"] if "venue" in venues.columns else venues.index

@@ -59,6 +59,8 @@ def regulars(name: str, table: pd.DataFrame, observed_days: float) -> Answer:
     if table["return_chance"].isna().all():
         lack = "short" if observed_days < RETURN_DAYS + SHORTEST_HISTORY_DAYS else "small"
         outlook: Sentence = (f"The data is too {lack} to tell who will come back.",)
+    elif table["return_chance"].sum() <= 0.5:
+        outlook = ("Probably no regular will come in the next four weeks.",)
     else:
         outlook = "About {} should come in the next four weeks.", counted(table["return_chance"].sum(), "regular")
     if not (n_stopped := counts["lapsed"] + counts["gone"]):

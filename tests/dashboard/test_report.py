@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 
 import stp_core as stp
 from dashboard.cli import app
+from dashboard.figures import areas, maps
+from dashboard.figures.plain_map import plain_map
 from dashboard.figures.venues import popularity
 from dashboard.report import document, sections
 from stp_core.data.pseudonyms import Pseudonyms
@@ -161,6 +163,18 @@ def test_the_appendix_repeats_nothing_and_names_no_flag_or_raw_setting(tmp_path)
     assert "--" not in caveats
     assert "_" not in sections.settings(model, [], "", 120)
     assert "not the share of return visits" in sections.causes(model)
+
+
+def test_hexagons_their_ground_and_their_key_follow_the_theme(browser, tmp_path):
+    cells = pd.DataFrame({"latitude": [50.0, 50.01], "longitude": 8.0, "checkins": [1, 81]})
+    picture = maps.over_venues([areas.hexagon_layer(cells, 0.01)], maps.frame_around(cells, None, 1.0), cells)
+    parts = document.picture("Areas", plain_map(picture)), document.colour_key(areas.hexagon_key(81))
+    (tmp_path / "r.html").write_bytes(document.page("Title", *parts))
+    with browser.new_context(color_scheme="dark") as context:
+        (page := context.new_page()).goto((tmp_path / "r.html").as_uri())
+        expect(page.locator(".bglayer .bg")).to_have_css("fill", "rgb(22, 31, 40)")
+        expect(page.locator(".js-fill").last).to_have_css("fill", "rgb(224, 243, 255)")  # the busiest is the lightest
+        expect(page.locator(".key i").last).to_have_css("background-color", "rgb(224, 243, 255)")
 
 
 def test_figures_follow_the_theme_and_fit_a_phone_and_paper(browser, tmp_path):
