@@ -113,7 +113,8 @@ def show_visitors(place: Place) -> None:
     with left, st.container(gap="xsmall"):
         weeks = tables.weekly_history(data, rows)
         titled_download("New and returning people, by week", "weeks.csv", dated_weeks(weeks, data), for_viewers=True)
-        ui.chart(with_outages(figures.new_and_returning(weeks, data.calendar, _CHART_HEIGHT), data), "new")
+        picture = with_outages(figures.new_and_returning(weeks, data.calendar, _CHART_HEIGHT), data)
+        ui.chart(picture.update_traces(showlegend=True), "new")  # `with_outages` leaves only its own entry
     with right, st.container(gap="xsmall"):
         months = tables.retention(data, rows)
         titled_download(

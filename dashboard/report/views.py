@@ -136,7 +136,8 @@ def _markup(parts: Sequence[Part]) -> Iterable[str]:
                 yield html.row(*pictures)
                 pictures = []
         else:
-            yield html.row(*pictures) if pictures else ""
+            if pictures:
+                yield html.row(*pictures)
             pictures = []
             yield _text_or_table(kind, content)
 

@@ -97,7 +97,8 @@ views = {
     "Sociality": show_sociality,
     "Rhythm": show_rhythm,
 }
-st.dataframe(claims.claims(tables), hide_index=True, row_height=screen.for_text(28), height="content")
+table = claims.claims(tables)[["Claim", "Holds", "Published", "Rerun"]]  # a phone shows only the first two columns
+st.dataframe(table, hide_index=True, row_height=screen.for_text(28), height="content")
 view = st.segmented_control(
     "Experiment",
     list(views),

@@ -71,7 +71,7 @@ def rhythm_finding() -> Finding | None:
     found = state.remember(
         "periodicity", lambda: periodicity(gaps["gap_hours"].to_numpy(), findings.period_hours(data)), of="data"
     )
-    return Finding(findings.rhythm(found, len(data.users) == 1).whole, "interevent", "Time between check-ins")
+    return Finding(findings.rhythm(found, len(data.users) == 1).headline, "interevent", "Time between check-ins")
 
 
 def prediction_finding() -> Finding | None:

@@ -106,7 +106,7 @@ def side_by_side(names: list[str], people: list[int], n_shared: int) -> Sentence
             counted(people[0], "visitor"),
             names[1],
             counted(people[1], "visitor"),
-            counted(n_shared, "person", "people"),
+            counted(n_shared, "person", "people") if n_shared else "Nobody",
         ),
     )
 
