@@ -113,7 +113,8 @@ def show_visitors(place: Place) -> None:
     with left, st.container(gap="xsmall"):
         weeks = tables.weekly_history(data, rows)
         titled_download("New and returning people, by week", "weeks.csv", dated_weeks(weeks, data), for_viewers=True)
-        ui.chart(with_outages(figures.new_and_returning(weeks, data.calendar, _CHART_HEIGHT), data), "new")
+        picture = with_outages(figures.new_and_returning(weeks, data.calendar, _CHART_HEIGHT), data)
+        ui.chart(picture.update_traces(showlegend=True), "new")  # `with_outages` leaves only its own entry
     with right, st.container(gap="xsmall"):
         months = tables.retention(data, rows)
         titled_download(
@@ -145,11 +146,15 @@ def show_regulars(place: Place) -> None:
     city = place_analyses.city()
     venues, button = place.ids_in(state.need_data()), analyses.button_if_huge("Find the regulars")
     table = state.background(
-        "Finding the regulars", lambda job: stp.regulars(city, venues), place.choice, of="data", button=button
+        "Finding the regulars",
+        lambda job: stp.regulars(city, venues, words.RETURN_DAYS),
+        place.choice,
+        of="data",
+        button=button,
     )
     if table is None:
         return
-    ui.answer(*words.regulars(place.name, table, (city.end_hours - city.start_hours) / 24))
+    ui.explained(*words.regulars(place.name, table, (city.end_hours - city.start_hours) / 24))
     if table.empty:
         return
     counts = table["status"].value_counts()
@@ -258,7 +263,7 @@ def show_elsewhere(place: Place) -> None:
     overlap = state.remember(
         ("overlap", place.choice), lambda: with_venue_columns(stp.overlap(city, venues), city), of="data"
     )
-    ui.answer(*words.shared_visitors(place.name, overlap))
+    ui.explained(*words.shared_visitors(place.name, overlap))
     if overlap.empty:
         return
     _show_overlap(overlap)
