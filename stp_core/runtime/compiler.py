@@ -30,6 +30,7 @@ _PACKAGE = Path(__file__).parents[1]
 _SHARED_SOURCES = [*_PACKAGE.glob("engine/**/*.py"), *_PACKAGE.glob("runtime/*.py"), _PACKAGE / "data" / "calendar.py"]
 _SHARED_SOURCES += _PACKAGE.glob("uncertainty/*.py")
 _SHARED_SOURCES_HASH = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_SHARED_SOURCES)))).digest()
+_NARROW_INTEGERS = (types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32)
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -81,7 +82,7 @@ class _Pipeline(Compiler):
 def _general_type(argument_type: Any) -> Any:
     """Return the type that an argument is compiled for: a constant's plain type, and int64 for a narrower integer."""
     plain = types.unliteral(argument_type)
-    return types.int64 if isinstance(plain, types.Integer) and plain.bitwidth < 64 else plain
+    return types.int64 if plain in _NARROW_INTEGERS else plain
 
 
 def _load_index_or_empty(load_index: Callable[[], dict[Any, str]]) -> dict[Any, str]:
@@ -105,6 +106,12 @@ def _cache_on_disk(dispatcher: Any) -> None:
         index = dispatcher._cache._cache_file
         index._source_stamp = index._source_stamp, _SHARED_SOURCES_HASH
         index._load_index = partial(_load_index_or_empty, index._load_index)
+
+
+def cache_is_empty(kernel: Any) -> bool:
+    """Return whether `kernel` has a cache on disk that it can write to, and nothing up to date in it."""
+    index = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    return index is not None and not index._load_index()
 
 
 def compile_lazily(function: Callable[..., Any], **options: Any) -> Any:
