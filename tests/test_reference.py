@@ -10,6 +10,7 @@ import pytest
 import stp_core as stp
 from docs import examples
 from docs.examples import DOCS, ROOT
+from tests.docstrings import parameters_of, sections_of
 from tests.invented import by_hand, invent
 
 PUBLIC = examples.public_names()
@@ -22,12 +23,6 @@ def names():
         yield examples.docstring_names()
 
 
-def sections_of(thing):
-    """A numpydoc docstring by heading."""
-    parts = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.cleandoc(thing.__doc__))
-    return dict(zip(parts[1::2], parts[2::2], strict=True))
-
-
 def test_every_name_has_a_docstring():
     assert [name for name, thing in PUBLIC.items() if not thing.__doc__] == []
 
@@ -35,8 +30,7 @@ def test_every_name_has_a_docstring():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_parameters_returns_and_an_example(name):
     sections, signature = sections_of(PUBLIC[name]), inspect.signature(PUBLIC[name])
-    entries = re.findall(r"^(\S.*?)(?: : .*)?\n +\S", sections.get("Parameters", ""), re.MULTILINE)
-    described = {word.strip("*") for words in entries for word in words.split(", ")}
+    described = {word.strip("*") for word, about in parameters_of(PUBLIC[name]).items() if about}
     taken = [p for p in signature.parameters.values() if p.name != "self"]
     assert {p.name for p in taken} <= described
     assert described <= {p.name for p in taken} or taken[-1].kind == inspect.Parameter.VAR_KEYWORD

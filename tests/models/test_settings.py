@@ -6,17 +6,16 @@ import pytest
 import typer.main
 
 import stp_core as stp
-from docs import write_reference as reference
 from stp_core.cli import app
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import DECLARATIONS, Settings
 from stp_core.reading import write_folder
+from tests.docstrings import parameters_of
 from tests.invented import invent
 
 
 def documented_parameters():
-    entries = reference.entries(reference.sections(stp.fit)["Parameters"])
-    return {name: about for names, _, about in entries for name in names.split(", ")}
+    return parameters_of(stp.fit)
 
 
 def test_the_docstring_of_fit_describes_every_setting():
