@@ -50,7 +50,8 @@ def show_alpha() -> None:
     sources = state.remember(("sources", is_tested), lambda: network.by_source(links))
     with headline:
         what = "where a person will go" if model.predicts_venues else "when a person will check in"
-        sentence = f"To guess {what}, STP also looks at other people's visits. It uses the visits of {{}} the most."
+        sentence = f"To guess {what}, STP also takes hints from other people's visits. "
+        sentence += "Of everyone, {} gives the most hints about what others will do."
         detail = (
             "Each link from one person to another has a weight, called α. Shared tastes and company also raise it, "
             "so it does not prove influence."

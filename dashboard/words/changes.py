@@ -81,8 +81,8 @@ def one_event(event: pd.Series, data: Checkins, everything: str) -> Sentence:
     usual = (
         "almost nobody" if event["expected"] < 0.5 else f"the usual {counted(event['expected'], 'person', 'people')}"
     )
-    template = f"{{}} had unusually {amount} visitors {'from' if ' to ' in days else 'on'} {{}}. {{}} came, instead of "
-    return template + usual + ".", event_place(event, data, everything), days, people
+    template = f"{{}} had unusually {amount} visitors {'from' if ' to ' in days else 'on'} {{}}. "
+    return f"{template}In that time, {{}} came instead of {usual}.", event_place(event, data, everything), days, people
 
 
 def unusual_days(events: pd.DataFrame, data: Checkins, everything: str, chosen: int | None = None) -> Answer:

@@ -18,7 +18,7 @@ comments in `LOG_OFFSETS` define each feature, in these words:
 The features' names are stored in model files, so they cannot change.
 """
 
-from math import cos, floor, hypot, isnan, pi, radians, sin
+from math import cos, floor, isnan, pi, radians, sin, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -272,6 +272,7 @@ def _fill_features(
         if query.last >= 0:
             last_category = places[query.last].category
             n_in_last_category = _count_seen(index.by_category, last_category, seen)
+        lifts_category, lift_at_this_hour, lift_after_last = -1, 1.0, 1.0
         for slot, venue in enumerate(candidates):
             features, category = out[i, slot], places[venue].category
             slot_of_venue[venue] = -1  # This clears the workspace for the next query point.
@@ -283,14 +284,15 @@ def _fill_features(
             features.kind_visits, features.kind_hours_since = totals.visits, totals.hours_since
             features.kind_visits_at_this_hour = totals.at_this_hour
 
-            category_share = _count_seen(index.by_category, category, seen) / (seen + 1)
-            n_at_this_hour = _count_seen(index.by_category_and_time_bin, category * _BINS_PER_DAY + time_bin, seen)
-            pair_key = (last_category * _PAIR_MULTIPLIER + category) % _N_PAIR_KEYS
-            n_after_last = _count_seen(index.by_category_pair, pair_key, seen)
-            features.kind_at_this_hour = _lift(n_at_this_hour, category_share * n_in_time_bin)
-            features.kind_after_last_kind = (
-                _lift(n_after_last, category_share * n_in_last_category) if query.last >= 0 else 1.0
-            )
+            if category != lifts_category:  # Neighbouring candidates often share their category, and so their lifts.
+                lifts_category, category_share = category, _count_seen(index.by_category, category, seen) / (seen + 1)
+                n_at_this_hour = _count_seen(index.by_category_and_time_bin, category * _BINS_PER_DAY + time_bin, seen)
+                lift_at_this_hour = _lift(n_at_this_hour, category_share * n_in_time_bin)
+                if query.last >= 0:
+                    pair_key = (last_category * _PAIR_MULTIPLIER + category) % _N_PAIR_KEYS
+                    n_after_last = _count_seen(index.by_category_pair, pair_key, seen)
+                    lift_after_last = _lift(n_after_last, category_share * n_in_last_category)
+            features.kind_at_this_hour, features.kind_after_last_kind = lift_at_this_hour, lift_after_last
 
             features.km_from_last = _distance_km(places, venue, query.last)
             features.km_from_second_last = _distance_km(places, venue, query.second_last)
@@ -498,5 +500,6 @@ def _distance_km(places: np.ndarray, venue: int, other: int) -> float:
     here, there = places[venue], places[other]
     if other < 0 or isnan(here.latitude + there.latitude):
         return 0.0 if venue == other else UNKNOWN_KM
-    east = ((here.longitude - there.longitude + 180) % 360 - 180) * cos(radians(here.latitude))
-    return KM_PER_DEGREE * hypot(here.latitude - there.latitude, east)
+    north, east = here.latitude - there.latitude, here.longitude - there.longitude
+    east = (east - 360 * floor(east * (1 / 360) + 0.5)) * cos(radians(here.latitude))  # the shorter way around
+    return KM_PER_DEGREE * sqrt(north * north + east * east)
