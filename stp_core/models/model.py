@@ -141,9 +141,9 @@ class Model:
         --------
         >>> model.predict_venues("Chen Kaneda", "2025-07-14 12:30", top=3).round(2)
            rank venue  probability
-        0     1  v162         0.49
-        1     2  v166         0.22
-        2     3  v156         0.12
+        0     1  v162         0.46
+        1     2  v166         0.26
+        2     3  v156         0.13
         """
         query = one_query(user, time, category)
         return answers.top_venues(self._fitted.predictor(history), query, top, new_only).drop(columns="query")
@@ -170,8 +170,8 @@ class Model:
         >>> queries = [("Chen Kaneda", "2025-07-14 12:30"), ("Dana Ibarra", "2025-07-14 12:30")]
         >>> model.predict_many_venues(queries, top=1).round(2)
            query  rank venue  probability
-        0      0     1  v162         0.49
-        1      1     1  v168         0.67
+        0      0     1  v162         0.46
+        1      1     1  v168         0.60
         """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
@@ -203,7 +203,7 @@ class Model:
         --------
         >>> model.explain("Chen Kaneda", "2025-07-14 12:30", "v162").head(3).round(2)
                          cause  probability venue         kind
-        0  friend Priya Thorne         0.47  v162      friends
+        0  friend Priya Thorne         0.43  v162      friends
         1                habit         0.02  v162        habit
         2          time of day         0.00  v162  time of day
         """
@@ -236,7 +236,7 @@ class Model:
         --------
         >>> model.reasons("Ada Brandt", "2025-07-14 12:30", "v162").head(1).round(1)
           venue                    reason  factor
-        0  v162  the hour for such places     2.6
+        0  v162  the hour for such places     2.7
         """
         return answers.reasons(self._fitted.predictor(history), user, time, venue)
 
@@ -269,8 +269,8 @@ class Model:
         --------
         >>> model.predict_next("Chen Kaneda", after="2025-07-14 12:30", top=2).round(2)
            step  rank venue  probability
-        0     1     1  v162         0.28
-        1     1     2  v166         0.13
+        0     1     1  v162         0.26
+        1     1     2  v166         0.15
         """
         return self.predict_many_next(one_query(user, after), steps, top, history).drop(columns="query")
 
@@ -299,8 +299,8 @@ class Model:
         --------
         >>> model.predict_many_next([("Chen Kaneda", "2025-07-14 12:30")], top=2).round(2)
            query  step  rank venue  probability
-        0      0     1     1  v162         0.28
-        1      0     1     2  v166         0.13
+        0      0     1     1  v162         0.26
+        1      0     1     2  v166         0.15
         """
         return answers.top_next_venues(self._fitted.predictor(history), queries, steps, top)
 
