@@ -15,7 +15,8 @@ class GuestRanking(NamedTuple):
     """The people who would bring others to a venue, with the best first.
 
     `scores` is indexed by user, and can be empty. If `is_by_following` is true, a score is the person's score from
-    `stp.suggest_invitees`. Otherwise it is the expected number of companions on one of their visits.
+    `stp.suggest_invitees`. Otherwise it is the expected number of companions that they add to those
+    of the people before them.
     """
 
     scores: pd.Series
@@ -33,8 +34,27 @@ def rank_guests(suggested: pd.DataFrame, ties: pd.DataFrame, most: int) -> Guest
     followed = suggested[suggested["supported"]]
     if len(followed):
         return GuestRanking(followed.set_index("user")["score"], is_by_following=True)
-    companions = ties.groupby("source")["together_chance"].sum().nlargest(most)
-    return GuestRanking(companions[companions > 0], is_by_following=False)
+    return GuestRanking(_added_companions(ties[ties["together_chance"] > 0], most), is_by_following=False)
+
+
+def _added_companions(ties: pd.DataFrame, most: int) -> pd.Series:
+    """Choose up to `most` guests one by one, and return the expected number of companions that each of them adds.
+
+    The choice is greedy. A companion of several guests counts once, and a guest does not count as a companion. So two
+    people who usually go out together are not both chosen for bringing the other.
+    """
+    stays_home = pd.Series(1.0, pd.unique(pd.concat([ties["source"], ties["target"]])))
+    added: dict[str, float] = {}
+    while len(added) < most and len(ties):
+        gains = (ties["together_chance"] * ties["target"].map(stays_home)).groupby(ties["source"]).sum()
+        gains -= 1 - stays_home[gains.index]
+        if gains.max() <= 0:
+            break
+        guest = gains.idxmax()
+        added[guest], own = gains[guest], ties[ties["source"] == guest]
+        stays_home[own["target"].to_numpy()] *= 1 - own["together_chance"].to_numpy()
+        ties = ties[(ties["source"] != guest) & (ties["target"] != guest)]
+    return pd.Series(added, dtype=float)
 
 
 def pick_guests(ranking: GuestRanking, suggested: pd.DataFrame, n_guests: int) -> list[str]:

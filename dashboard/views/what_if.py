@@ -90,7 +90,7 @@ def show_ranking(ranking: GuestRanking, guests: list[str]) -> None:
     if ranking.is_by_following:
         title, unit = "Guests after whom others come", "Visits by others, for one of theirs"
     else:
-        title, unit = "Guests who come with company", "Companions on a usual visit"
+        title, unit = "Guests who come with company", "Companions added to those of the guests above"
     ui.subheading(title)
     picture = figures.people(best.index.to_series(), best, unit, height=max(HEIGHT, 22 * len(best) + 70))
     picture.update_traces(marker_color=[BLUE if user in guests else FAINT for user in best.index])
