@@ -11,6 +11,7 @@ from stp_core import InputError
 from stp_core.dashboard_interface import warnings_to
 
 Result = TypeVar("Result")
+THREAD_NAME = "background job"
 
 
 class CancelledError(Exception):
@@ -39,9 +40,8 @@ class Job(Generic[Result]):
         self._started = time.monotonic()
         self._lock, self._ended = threading.Lock(), threading.Event()
         # The thread is a daemon, so that Ctrl-C does not wait for it.
-        threading.Thread(
-            target=self._run, args=(_within_limits(work) if is_limited else work, then), daemon=True
-        ).start()
+        arguments = _within_limits(work) if is_limited else work, then
+        threading.Thread(target=self._run, name=THREAD_NAME, args=arguments, daemon=True).start()
 
     @property
     def running(self) -> bool:

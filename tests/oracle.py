@@ -2,8 +2,9 @@
 
 from collections import Counter, defaultdict, namedtuple
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
-from math import ceil, cos, exp, floor, inf, isnan, log, radians
+from math import ceil, cos, exp, floor, inf, isnan, log, prod, radians
 
 import numpy as np
 
@@ -79,12 +80,16 @@ class Oracle:
         self.parameters, self.bump_memory = as_fitted(model).parameters, bump_memory
         columns = data.hours, data.user, data.venue, data.category, data.offset_hours
         self.visits = [Visit(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-        self.contexts = {visit: self.context(visit.user, visit.hours) for visit in self.visits}
+        self.positions = data.venues.reindex(columns=["latitude", "longitude"]).to_numpy().tolist()
         self.outages = data.outages if model.settings["mask_outages"] else ()
         self.pace_held_from, self._paces = inf, {}
         cues = self.parameters.when.half.cues if self.parameters.when else ()
         windows = [cue.shape for cue in cues if type(cue.shape).__name__ == "Window"]
         self.window_edges = {edge for window in windows for edge in (window.from_hours, window.to_hours)}
+
+    @cached_property
+    def contexts(self):
+        return {visit: self.context(visit.user, visit.hours) for visit in self.visits}
 
     def zone(self, hours):
         return float(self.data.calendar.offsets_hours(hours)[0])
@@ -114,15 +119,15 @@ class Oracle:
     def nearness(self, cue, anchor, venue):
         if anchor is None:
             return 0.0
-        (y, x), (venue_y, venue_x) = (
-            self.data.venues[["latitude", "longitude"]].to_numpy()[[anchor, venue]] * 111.2 / cue.cell_km
+        y, x, venue_y, venue_x = (
+            degrees * 111.2 / cue.cell_km for degrees in (*self.positions[anchor], *self.positions[venue])
         )
         if isnan(y) or isnan(venue_y):
             return 0.0
         row = floor(venue_y) + 0.5
         squeeze = cos(radians(row * cue.cell_km / 111.2))
         distances = abs(row - y), abs(floor(venue_x * squeeze) + 0.5 - x * squeeze)
-        return np.prod([0.75 - d**2 if d < 0.5 else max(1.5 - d, 0) ** 2 / 2 for d in distances])
+        return prod(0.75 - d**2 if d < 0.5 else max(1.5 - d, 0) ** 2 / 2 for d in distances)
 
     def same_phase(self, cue, then, now):
         if cue.sigma_hours == inf:

@@ -4,6 +4,7 @@ import html
 import itertools
 import re
 import shlex
+import threading
 import time
 from collections.abc import Iterator
 
@@ -13,7 +14,7 @@ from streamlit.testing.v1 import AppTest
 from typer.testing import CliRunner
 
 import stp_core as stp
-from dashboard import datasets, url, workspace
+from dashboard import datasets, jobs, url, workspace
 from dashboard.cli import app as command_line
 from dashboard.datasets import Reading, Upload
 from dashboard.panels import pickers
@@ -26,20 +27,28 @@ from tests.reading.visits import VISITS, written
 from tests.social.villages import Village
 
 
+def wait_for_jobs(most_seconds: float = 5) -> None:
+    """Let the background work end. Running the page again and again meanwhile would only slow that work."""
+    deadline = time.monotonic() + most_seconds
+    while time.monotonic() < deadline and any(thread.name == jobs.THREAD_NAME for thread in threading.enumerate()):
+        time.sleep(0.01)
+
+
 class App:
     def __init__(self) -> None:
         self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000).run()
         self.space = workspace.WORKSPACES.find(self.at.session_state["workspace_id"])
+        wait_for_jobs()
         self.settle()
 
     def settle(self) -> "App":
         """Run the page until no background work is left."""
-        self.at.run()
-        while self.space.busy or self.space.shown is not self.space.in_use or self.at.get("progress"):
-            time.sleep(0.1)
-            self.at.run()
-        assert not self.at.exception
-        return self
+        while True:
+            was_busy = self.space.busy
+            assert not self.at.run().exception
+            if not (was_busy or self.space.busy or self.space.shown is not self.space.in_use or self.at.get("progress")):
+                return self
+            wait_for_jobs()
 
     def go(self, name: str) -> "App":
         self.at.switch_page(f"views/{name}.py")
