@@ -1,17 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many interpreters, and without bytecode on disk each would compile the source again.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
 .PHONY: run quick test lint bench browser nginx pictures reference sample pins lowest
 
 run: .venv/installed
 	$(BIN)/stp dashboard
 
+# ARGS="-n 0" runs the tests in one process, as a debugger needs. tests/conftest.py puts the longest files first.
 test: .venv/installed browser nginx
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The tests that need no browser or real data, and are not marked slow.
 quick: .venv/installed
-	STP_DATA= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m "not slow" -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	STP_DATA= $(PYTEST) -m "not slow" --dist worksteal $(ARGS)
 
 reference: .venv/installed
 	$(BIN)/python docs/write_reference.py

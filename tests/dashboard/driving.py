@@ -9,10 +9,12 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 from PIL import Image
 from playwright.sync_api import Browser, Locator, Route, expect
+from streamlit.proto.BackMsg_pb2 import BackMsg
 
 from dashboard.navigation import PAGES, pages_in
 from tests.dashboard.invented import Files
@@ -24,10 +26,61 @@ STEP_MS = 90_000  # for one click or redraw, on a machine that may be busy
 expect.set_options(timeout=STEP_MS)
 
 
+# Without a graphics card, Chromium imitates one on the processor. These settings leave it only the maps to draw that
+# way, with rough edges. They also stop animations, and the optimising of scripts in tabs that last only seconds.
+CHROMIUM_FLAGS = [
+    "--disable-gpu-rasterization",
+    "--disable-gpu-compositing",
+    "--webgl-antialiasing-mode=none",
+    "--force-prefers-reduced-motion",
+    "--js-flags=--no-turbofan --no-maglev",
+]
+# With no graphics card, each map takes seconds to paint. Without WebGL it is received and laid out, but stays blank.
+NO_WEBGL = """{
+    const getContext = HTMLCanvasElement.prototype.getContext;
+    HTMLCanvasElement.prototype.getContext = function (kind, options) {
+        return kind.startsWith("webgl") ? null : getContext.call(this, kind, options);
+    };
+}"""
+# A page shows no sign of a click until the server answers, so the tab notes when it asked for a rerun.
+NOTE_RERUNS = """{
+    const send = WebSocket.prototype.send, answered = () => { window.askedAt = -Infinity; };
+    WebSocket.prototype.send = function (message) {
+        if (message[0] === %d) window.askedAt = performance.now();
+        this.addEventListener("message", answered);
+        send.call(this, message);
+    };
+}""" % BackMsg(rerun_script={}).SerializeToString()[0]  # noqa: UP031
+# Quiet is counted in checks and not in time, because a browser that was held up has not yet had its turn to go on.
+# The server never answers a poll of a progress bar that has just gone, so the wait for an answer has a limit.
+IS_SETTLED = """busy => {
+    const isBusy = performance.now() - window.askedAt < 10000
+        || !document.querySelector('[data-test-script-state="notRunning"]')
+        || document.querySelector(busy)
+        || document.querySelector('[data-testid="stSidebar"]')?.getAnimations().length;
+    window.quietChecks = isBusy ? 0 : window.quietChecks + 1;
+    return window.quietChecks > 8;
+}"""
+_reservations: list[socket.socket] = []
+
+
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays free while a server starts.
+
+    It is below those that the system hands out by itself. Tests in other processes skip it, because this process holds
+    the UDP port of the same number until it ends.
+    """
+    for port in range(20_000, 30_000):
+        reservation = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            reservation.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            reservation.close()
+        else:
+            _reservations.append(reservation)
+            return port
+    raise AssertionError("No port is free.")
 
 
 class Server:
@@ -59,7 +112,7 @@ class Server:
     def interrupt(self) -> int:
         """Ctrl-C, and the exit status."""
         self.process.send_signal(signal.SIGINT)
-        return self.process.wait(20)
+        return self.process.wait(STEP_MS / 1000)
 
     def close(self) -> None:
         self.process.kill()
@@ -69,12 +122,21 @@ class Server:
 class Tab:
     """A browser of its own. Requests to anywhere but the server are blocked, and listed in `outside`."""
 
-    def __init__(self, browser: Browser, server: Server, width: int = 1280, height: int = 720, url: str = "") -> None:
+    def __init__(
+        self,
+        browser: Browser,
+        server: Server,
+        width: int = 1280,
+        height: int = 720,
+        url: str = "",
+        paints_maps: bool = True,
+    ) -> None:
         self.outside: list[str] = []
         self.context = browser.new_context(viewport={"width": width, "height": height}, ignore_https_errors=True)
         self.context.set_default_timeout(STEP_MS)
         # With a function in place of the pattern, each of the server's own files would make a trip through Python.
         self.context.route(re.compile(f"^(?!{re.escape(server.url)}/)"), self._block)
+        self.context.add_init_script(NOTE_RERUNS + ("" if paints_maps else NO_WEBGL))
         self.page = self.context.new_page()
         self.main, self.status = self.page.get_by_test_id("stMain"), self.page.locator(".stp-status")
         self.answer = self.main.locator(".stp-answer").first
@@ -159,19 +221,9 @@ class Tab:
 
     def settle(self, jobs: bool = True) -> None:
         """Wait until the page is drawn and, with `jobs`, until its background work is done."""
-        busy = '[data-test-script-state="running"], [data-test-script-state="rerunRequested"]'
-        busy += ', [data-stale="true"], [data-testid="stSkeleton"]'
-        busy += ', [data-testid="stProgress"]' * jobs
-        self.page.evaluate("window.busyAt = performance.now()")
-        self.page.wait_for_function(
-            """busy => {
-                if (document.querySelector(busy)) window.busyAt = performance.now();
-                return performance.now() - window.busyAt > 400;
-            }""",
-            arg=busy,
-            polling=50,
-            timeout=PATIENCE_MS,
-        )
+        busy = '[data-stale="true"], [data-testid="stSkeleton"]' + ', [data-testid="stProgress"]' * jobs
+        self.page.evaluate("window.quietChecks = 0")
+        self.page.wait_for_function(IS_SETTLED, arg=busy, polling=50, timeout=PATIENCE_MS)
 
     def wait_for_model(self) -> None:
         expect(self.status.locator("dd").last.locator("b")).to_be_visible(timeout=PATIENCE_MS)
@@ -179,10 +231,11 @@ class Tab:
 
     def upload(self, files: Files) -> None:
         """Load files on the Data page, and wait until they are in use."""
-        self.go("data")
+        if not urlsplit(self.page.url).path.endswith("/data"):
+            self.go("data")
         self.settle()
         self.main.get_by_role("radio", name="Your files").click()
-        for kind in UPLOADERS.keys() & files.keys():
+        for kind in filter(files.__contains__, UPLOADERS):
             name, content = files[kind]
             uploader = self.main.locator(f'[class*="st-key-upload-{kind}"]')
             with self.page.expect_response(lambda response: response.request.method == "PUT"):

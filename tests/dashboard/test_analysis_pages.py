@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import time
 from collections.abc import Iterator
 
 import pytest
@@ -16,7 +17,7 @@ from dashboard.words.text import shortened
 from stp_core.data.selection import Selection
 from stp_core.simulation import futures as forecast
 from tests.dashboard.invented import town, uploaded
-from tests.dashboard.test_pages import App
+from tests.dashboard.test_pages import App, fitted_town
 
 
 def dataset(files: dict) -> Dataset:
@@ -25,8 +26,8 @@ def dataset(files: dict) -> Dataset:
 
 @pytest.fixture
 def page(monkeypatch) -> Iterator[App]:
-    monkeypatch.setattr(workspace.LAUNCH, "dataset", dataset(town()))
-    page = App()
+    page = App(like=fitted_town())
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", page.space.in_use.dataset)
     yield page
     page.space.close()
 
@@ -156,8 +157,9 @@ def test_evaluation_starts_by_itself_on_large_data_and_shows_each_model_as_it_ar
 
     monkeypatch.setattr(stp, "evaluate_in_detail", held)
     monkeypatch.setattr(analyses, "MOST_CHECKINS_UNASKED", 100)
-    page.at.switch_page("views/evaluation.py")
+    assert not page.at.switch_page("views/evaluation.py").run().exception
     while "(own-frequency) guesses the right venue" not in page.text:
+        time.sleep(0.1)
         assert not page.at.run().exception
     go_on.set()
     assert "(routine) guesses the right venue" in page.settle().text

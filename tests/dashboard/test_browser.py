@@ -16,8 +16,9 @@ from tests.dashboard.driving import PATIENCE_MS, Server
 from tests.dashboard.invented import HOSTILE, SHAPES, town
 
 
-def test_upload_fit_map_network_download(new_tab):
-    tab = new_tab()
+@pytest.mark.paints_maps
+def test_upload_fit_map_network_download(new_tab, demo_server):
+    tab = new_tab(demo_server)
     expect(tab.status).to_contain_text("simulated", timeout=PATIENCE_MS)
     tab.upload(town())
     expect(tab.status).not_to_contain_text("simulated")
@@ -36,6 +37,7 @@ def test_upload_fit_map_network_download(new_tab):
     asked = tab.answer.inner_text()
     tab.button("Previous").click()
     expect(tab.answer).not_to_have_text(asked)
+    tab.settle()
     asked = tab.answer.inner_text()
     tab.page.reload()
     expect(tab.answer).to_have_text(asked)
@@ -67,7 +69,10 @@ def test_upload_fit_map_network_download(new_tab):
     assert tab.faults() == []
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+FULLEST, *OTHER_SHAPES = SHAPES
+
+
+@pytest.mark.parametrize("shape", [pytest.param(FULLEST, marks=pytest.mark.paints_maps), *OTHER_SHAPES])
 def test_every_page_opens(tab_with, shape):
     tab = tab_with(SHAPES[shape])
     for page in PAGES:
@@ -79,6 +84,7 @@ def test_every_page_opens(tab_with, shape):
             tab.check_page(page.name)
 
 
+@pytest.mark.paints_maps
 def test_hostile_names_are_shown_and_downloaded_as_text(tab_with):
     tab = tab_with(town(hostile=True))
     tab.go("map")
@@ -124,8 +130,8 @@ def test_a_fit_survives_reload_and_page_switch_and_yields_to_cancel_and_ctrl_c(n
     (tmp_path / "town.csv").write_bytes(town()["checkins"][1])
     server = Server(tmp_path, "town.csv", prelude=HELD_FITS)
     try:
-        tab = new_tab(server)
-        tab.go("map")
+        tab = new_tab(server, f"{server.url}/map")
+        expect(tab.answer).to_contain_text("being fitted")
         tab.button("Cancel").click()
         expect(tab.main).to_contain_text("The fit was cancelled")
 
@@ -139,6 +145,7 @@ def test_a_fit_survives_reload_and_page_switch_and_yields_to_cancel_and_ctrl_c(n
         assert (tmp_path / "fits").read_text() == "xx"  # the cancelled one and its successor, never restarted
 
         (tmp_path / "release").unlink()
+        tab.settle()
         tab.button("Fit").click()
         expect(tab.answer).to_contain_text("being fitted")
         assert server.interrupt() == 0

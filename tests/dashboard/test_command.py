@@ -43,7 +43,7 @@ def test_it_opens_on_the_data_given_with_its_theme_from_another_folder(new_tab, 
     (tmp_path / "mine.csv").write_bytes(town(200)["checkins"][1].replace(b"user,", b"pessoa,", 1))
     server = Server(tmp_path, "mine.csv", "--column", "user=pessoa", "--timezone", "Asia/Tokyo")
     try:
-        tab = new_tab(server)
+        tab = new_tab(server, f"{server.url}/data")
         expect(tab.status).to_contain_text("mine.csv", timeout=PATIENCE_MS)
         expect(tab.page.get_by_test_id("stSidebar")).to_have_css("background-color", "rgb(242, 245, 248)")
         tab.wait_for_model()
@@ -78,6 +78,7 @@ class StyleServer(http.server.BaseHTTPRequestHandler):
         self.wfile.write(json.dumps(style).encode())
 
 
+@pytest.mark.paints_maps
 def test_the_basemap_comes_from_the_style_given_with_its_attribution(new_tab, tmp_path):
     (tmp_path / "mine.csv").write_bytes(town(200)["checkins"][1])
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), StyleServer) as styles:

@@ -113,15 +113,14 @@ def test_the_day_plays_in_the_browser(tab_with):
             const send = WebSocket.prototype.send;
             window.sent = 0;
             WebSocket.prototype.send = function (message) { window.sent++; send.call(this, message); };
+            window.labels = [];  // Each is shown only for a moment.
+            new MutationObserver(() => window.labels.push(document.querySelector('.slider-label')?.textContent ?? ''))
+                .observe(document.body, {subtree: true, childList: true, characterData: true});
         }"""
     )
     tab.main.locator(".updatemenu-button").first.click()
     for hour in (7, 9):
-        tab.page.wait_for_function(
-            "hour => document.querySelector('.slider-label').textContent.startsWith(hour)",
-            arg=f"{hour:02}:00",
-            polling=20,
-        )
+        tab.page.wait_for_function("hour => window.labels.some(label => label.startsWith(hour))", arg=f"{hour:02}:00")
     assert tab.page.evaluate("window.sent") == 0
 
 
@@ -146,6 +145,7 @@ def test_a_fit_on_a_selection_and_its_bookmark_outlast_a_restart(new_tab, tmp_pa
         tab.go("map")
         tab.pick("Person", "Person 7")
         tab.main.get_by_role("radio", name="At a time").click()
+        tab.settle()
         tab.button("Previous").click()
         tab.page.wait_for_url(re.compile("at="))
         tab.settle()
@@ -194,7 +194,8 @@ def test_text_in_the_url_stays_text(tab_with, new_tab):
         "event",
     )
     tab = new_tab(url=f"{home}&{urlencode(dict.fromkeys(keys, HOSTILE[0] + HOSTILE[2] + ' nowhere'))}")
-    expect(tab.page.get_by_test_id("stToast")).to_contain_text("does not fit this data")
+    toast = "document.querySelector('[data-testid=stToast]')?.textContent"  # It soon goes, so each frame is checked.
+    assert "does not fit this data" in tab.page.wait_for_function(toast).json_value()
     tab.check_page("people")
     expect(tab.page.locator(".stp-selection")).to_contain_text("Everything")
 

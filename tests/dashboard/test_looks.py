@@ -82,8 +82,8 @@ def test_a_narrow_axis_has_fewer_labels():
     assert (theme.narrowed(wide).layout.xaxis.nticks, wide.layout.xaxis.nticks) == (4, 8)
 
 
-def test_the_page_follows_the_browser_s_theme_and_width(new_tab, server):
-    tab = new_tab(url=f"{server.url}/data")
+def test_the_page_follows_the_browser_s_theme_and_width(new_tab, demo_server):
+    tab = new_tab(demo_server, f"{demo_server.url}/data")
     tick, badge = tab.main.locator(".xtick text").first, tab.main.get_by_text("simulated data", exact=True)
     expect(tick).to_have_css("fill", "rgb(27, 39, 51)")
     expect(badge).to_be_hidden()
@@ -96,6 +96,7 @@ def test_the_page_follows_the_browser_s_theme_and_width(new_tab, server):
     assert menu["y"] + menu["height"] <= title["y"]
 
 
+@pytest.mark.paints_maps
 def test_an_overlay_has_the_centre_and_the_height_of_its_map(new_tab, server):
     tab = new_tab(url=f"{server.url}/explore")
     tab.main.get_by_role("radio", name="Play a day").click()

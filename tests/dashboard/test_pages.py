@@ -7,6 +7,7 @@ import shlex
 import threading
 import time
 from collections.abc import Iterator
+from functools import cache
 
 import pytest
 import streamlit as st
@@ -34,21 +35,42 @@ def wait_for_jobs(most_seconds: float = 5) -> None:
         time.sleep(0.01)
 
 
+def fitted(dataset: datasets.Dataset) -> workspace.Workspace:
+    """A workspace with this data and its default fit, which several tests can start from."""
+    space = workspace.Workspace()
+    space.load(lambda: dataset)
+    assert space.loading.wait(PATIENCE_MS / 1000) and space.fitting.wait(PATIENCE_MS / 1000)
+    return space
+
+
+@cache
+def fitted_town() -> workspace.Workspace:
+    return fitted(datasets.from_files(uploaded(town())))
+
+
 class App:
-    def __init__(self) -> None:
-        self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000).run()
-        self.space = workspace.WORKSPACES.find(self.at.session_state["workspace_id"])
-        wait_for_jobs()
-        self.settle()
+    """A new tab on Overview. Or a duplicate of the tab that has the workspace `like`, with no page drawn yet."""
+
+    def __init__(self, like: workspace.Workspace | None = None) -> None:
+        self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000)
+        if like:
+            self.space = workspace.WORKSPACES.branch(like)
+            self.at.session_state["workspace_id"] = self.space.id
+        else:
+            self.space = workspace.WORKSPACES.find(self.at.run().session_state["workspace_id"])
+            self.settle()
 
     def settle(self) -> "App":
         """Run the page until no background work is left."""
         while True:
-            was_busy = self.space.busy
+            while self.space.busy:
+                time.sleep(0.01)
+            jobs_before = self.space.loading, self.space.fitting
             assert not self.at.run().exception
-            if not (was_busy or self.space.busy or self.space.shown is not self.space.in_use or self.at.get("progress")):
+            if self.at.get("progress"):
+                wait_for_jobs()
+            elif (self.space.loading, self.space.fitting) == jobs_before and self.space.shown is self.space.in_use:
                 return self
-            wait_for_jobs()
 
     def go(self, name: str) -> "App":
         self.at.switch_page(f"views/{name}.py")
@@ -77,9 +99,8 @@ class App:
 
 @pytest.fixture
 def app(monkeypatch) -> Iterator[App]:
-    reading = uploaded(town())
-    monkeypatch.setattr(workspace.LAUNCH, "dataset", datasets.from_files(reading))
-    app = App()
+    app = App(like=fitted_town())
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", app.space.in_use.dataset)
     yield app
     app.space.close()
 
@@ -266,7 +287,7 @@ def test_a_simulated_folder_is_compared_with_the_truth_it_holds(app, tmp_path):
 
 def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(app, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
-    app.space.read(uploaded(town()))  # afresh, as Overview has found the ties by now
+    app.space.read(uploaded(town()))
     app.settle().space.fit()
     assert "out together" not in app.go("network").text
     assert "out together" in app.click("Find the ties").text
@@ -316,6 +337,7 @@ def test_a_bookmark_is_applied_even_if_its_first_run_is_interrupted(app, monkeyp
         if next(n_runs) == 0:
             st.rerun()  # as the browser does when it reports the size of its window
 
+    app.settle()
     monkeypatch.setattr(url, "read", read_then_rerun_once)
     del app.at.session_state["url state"]  # as in a new tab
     bookmark = {"workspace": app.space.id, "view": "At a time", "person": "Person 7", "at": hours}

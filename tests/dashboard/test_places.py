@@ -11,7 +11,7 @@ from dashboard import datasets, url, workspace
 from dashboard.tables import changes, places, visitors
 from stp_core.data.selection import Selection
 from tests.dashboard.invented import uploaded
-from tests.dashboard.test_pages import App
+from tests.dashboard.test_pages import App, fitted
 from tests.places import towns
 
 CHAIN = "<b>Brew</b> {0}"  # markup and braces must stay text
@@ -28,9 +28,12 @@ def rows():
     return table.assign(name=table["venue"].replace(r"^b(\d)", CHAIN + r", No. \1", regex=True))
 
 
+def as_upload(table):
+    return datasets.from_files(uploaded({"checkins": ("visits.csv", table.to_csv(index=False).encode())}))
+
+
 def opened(monkeypatch, table):
-    files = {"checkins": ("visits.csv", table.to_csv(index=False).encode())}
-    monkeypatch.setattr(workspace.LAUNCH, "dataset", datasets.from_files(uploaded(files)))
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", as_upload(table))
     return App()
 
 
@@ -39,9 +42,15 @@ def data():
     return towns.read([rows()])
 
 
+@pytest.fixture(scope="module")
+def first_tab():
+    return fitted(as_upload(rows()))
+
+
 @pytest.fixture
-def app(monkeypatch):
-    app = opened(monkeypatch, rows())
+def app(monkeypatch, first_tab):
+    app = App(like=first_tab)
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", app.space.in_use.dataset)
     yield app
     app.space.close()
 
@@ -139,7 +148,7 @@ def test_only_the_events_own_days_and_venues_are_left_out(data):
 
 
 def test_the_overview_says_what_stp_is_for_predicts_and_leads_a_tour(app):
-    model = app.space.in_use.model
+    model = app.settle().space.in_use.model
     user, venue = re.search(r"next stop of Person (\d+) is (.*), with a chance", app.text).groups()
     best = model.predict_next(user, model.data.calendar.to_times(model.data.end_hours + 1 / 60)[0].floor("min"))
     assert (venue, "STP learns from" in app.text) == (model.data.venue_labels[best["venue"][0]], True)

@@ -38,8 +38,8 @@ def n_answered_among_reruns(server) -> int:
     return len(answered - {""})
 
 
-def test_the_running_dashboard_answers_every_upload_despite_reruns(server):
-    assert n_answered_among_reruns(server) == N_UPLOADS
+def test_the_running_dashboard_answers_every_upload_despite_reruns(demo_server):
+    assert n_answered_among_reruns(demo_server) == N_UPLOADS
 
 
 def test_a_rerun_does_not_drop_the_answer_that_an_upload_waits_for():

@@ -19,7 +19,7 @@ from stp_core.reading import read_checkins, summarize, write_folder
 from stp_core.reading.previewing import preview
 from tests.reading import tracks
 from tests.reading.helpers import assert_same, lines, note, read, times_of, upload
-from tests.reading.test_properties import mangle
+from tests.reading.test_properties import mangle, undated
 
 NOON = 1_614_600_000  # on 1 March 2021
 
@@ -231,7 +231,7 @@ def workbook():
         sheet["XFD1048576"].font = openpyxl.styles.Font(bold=True)
     book.worksheets[0].sheet_state, book.active = "hidden", 1
     book.save(file)
-    return file.getvalue()
+    return undated(file)
 
 
 def test_a_visible_sheet_wins_and_a_styled_far_cell_takes_no_room():
@@ -240,7 +240,7 @@ def test_a_visible_sheet_wins_and_a_styled_far_cell_takes_no_room():
 
 def matlab():
     savemat(file := io.BytesIO(), {"events": np.array([[1 + i % 2, 3.5 * i, 1, 1 + i % 3] for i in range(20)])})
-    return file.getvalue()
+    return b"MATLAB 5.0 MAT-file".ljust(116) + file.getvalue()[116:]  # The rest of that text is the time of writing.
 
 
 FIXES = tracks.simulate(people=1, stays=2, every_seconds=240)[0]

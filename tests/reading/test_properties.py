@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -80,17 +81,31 @@ def as_geojson(table, rng):
     return json.dumps({"type": "FeatureCollection", "features": features}, indent=pick(rng, [None, 2])).encode()
 
 
+def undated(workbook):
+    """A workbook's bytes with a fixed time of writing. Otherwise the same seed would damage other bytes in each run."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(workbook) as source, zipfile.ZipFile(file, "w") as archive:
+        for name in source.namelist():
+            part = re.sub(rb'(?<=W3CDTF">)[^<]+', b"2021-03-01T12:00:00Z", source.read(name))
+            archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return file.getvalue()
+
+
 def as_workbook(table, rng):
     file = io.BytesIO()
     with pd.ExcelWriter(file, engine="openpyxl") as book:
         table.to_excel(book, index=False, startrow=pick(rng, [0, 2]))
         for cell in (cell for row in book.book.active for cell in row if cell.data_type == "f"):
             cell.data_type = "s"
-    return file.getvalue()
+    return undated(file)
 
 
 def as_parquet(table, rng):
     return table.to_parquet()
+
+
+def gzipped(content):
+    return gzip.compress(content, mtime=0)
 
 
 def zipped(content):
@@ -106,7 +121,7 @@ FORMS = [as_delimited, as_delimited, as_delimited, as_json, as_geojson, as_workb
 
 def in_random_form(table, seed, rng):
     content = FORMS[seed % len(FORMS)](respell(table, rng), rng)
-    return pick(rng, [bytes, bytes, lambda raw: gzip.compress(raw, mtime=0), zipped])(content)
+    return pick(rng, [bytes, bytes, gzipped, zipped])(content)
 
 
 @pytest.mark.parametrize("seed", range(105))
@@ -133,7 +148,7 @@ def test_mangled_files_raise_nothing_but_input_error(seed):
     rng = np.random.default_rng(seed)
     whole = FORMS[seed % len(FORMS)](respell(invent(rng, 25), rng), rng)
     for _ in range(5):
-        content = mangle(pick(rng, [bytes] * 6 + [gzip.compress, zipped])(whole), rng)
+        content = mangle(pick(rng, [bytes] * 6 + [gzipped, zipped])(whole), rng)
         preview(upload(content))
         with contextlib.suppress(InputError):
             json.dumps(summarize(read(content)), allow_nan=False)

@@ -91,6 +91,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     dropped: list[pd.DataFrame] = field(default_factory=list)
     _samples: dict[str, tuple[pd.Index, pd.Series]] = field(default_factory=dict, init=False)
+    _shares: dict[tuple[str, str], tuple[pd.Series, float]] = field(default_factory=dict, init=False)
 
     @property
     def own_columns(self) -> list[str]:
@@ -117,6 +118,14 @@ class Table:
         text = as_text(spread).str.strip()
         self._samples[column] = self.cells.index, text[text != ""]
         return self._samples[column][1]
+
+    def share_matching(self, column: str, pattern: str) -> float:
+        """Return the share of a column's `sample` that matches the regular expression in full, or 0 if it is empty."""
+        sample, cached = self.sample(column), self._shares.get((column, pattern))
+        if not cached or cached[0] is not sample:
+            share = float(sample.str.fullmatch(pattern).to_numpy().mean()) if len(sample) else 0.0
+            cached = self._shares[column, pattern] = sample, share
+        return cached[1]
 
     def is_filled(self, column: str) -> np.ndarray:
         """Return, for each row, whether its cell in this column holds anything other than white space."""

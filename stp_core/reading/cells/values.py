@@ -39,8 +39,8 @@ def read_labels(table: Table, column: str) -> pd.Categorical:
     written = text = as_text(pd.Series(distinct))
     if text.str.contains(r"[^!-&(-~]").any():  # Printable ASCII with no space or apostrophe needs no cleaning.
         text = text.str.replace(r"\r\n?", "\n", regex=True).str.replace(r"[\x00]", "", regex=True).str.strip()
-        non_ascii = ~text.str.isascii()
-        text[non_ascii] = text[non_ascii].str.replace("\xa0", " ").str.strip("\ufeff\u200b ").str.normalize("NFC")
+        if (non_ascii := ~text.str.isascii()).any():
+            text[non_ascii] = text[non_ascii].str.replace("\xa0", " ").str.strip("\ufeff\u200b ").str.normalize("NFC")
         if table.guarded:
             text = unguard_cells(text).str.strip()
     if len(text) and text.str.endswith(".0").any() and text.str.fullmatch(r"(\d+\.0)?").all():
@@ -115,8 +115,8 @@ def extract(text: pd.Series, pattern: str) -> pd.DataFrame:
     This is a faster form of `Series.str.extract`, which loops in Python.
     """
     found = pc.extract_regex(pa.array(text), pattern)
-    groups = {group.name: pc.struct_field(found, group.name).fill_null("") for group in found.type}
-    return pa.table(groups).to_pandas().set_axis(text.index)
+    groups = {group.name: pd.array(pc.struct_field(found, group.name).fill_null(""), "str") for group in found.type}
+    return pd.DataFrame(groups, text.index, copy=False)
 
 
 def box_centre_as_wkt(coordinates: Any) -> str:

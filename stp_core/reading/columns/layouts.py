@@ -132,7 +132,13 @@ def normalize_heading(heading: str) -> str:
 
 def is_known_heading(heading: str) -> bool:
     """Return whether this is a usual heading for any role, in a file of check-ins, venues or friends."""
-    return bool(_ANY_HEADING.fullmatch(normalize_heading(heading[:MAX_HEADING_CHARACTERS])))
+    return _is_known(normalize_heading(heading[:MAX_HEADING_CHARACTERS]))
+
+
+@lru_cache(10_000)
+def _is_known(normalized_heading: str) -> bool:
+    """Match against all the usual headings. That is slow, and a file's first rows are asked about several times."""
+    return bool(_ANY_HEADING.fullmatch(normalized_heading))
 
 
 @dataclass(frozen=True)

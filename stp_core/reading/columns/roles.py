@@ -205,8 +205,7 @@ def _is_repeated_id(table: Table, name: str) -> bool:
 
 def looks_like(table: Table, column: str, pattern: str) -> bool:
     """Return whether over half of a sample of the column's non-empty cells match the regular expression in full."""
-    sample = table.sample(column)
-    return bool(len(sample)) and sample.str.fullmatch(pattern).mean() > 0.5
+    return table.share_matching(column, pattern) > 0.5
 
 
 def column_called(wanted: str, names: list[str]) -> str | None:

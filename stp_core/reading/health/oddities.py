@@ -77,12 +77,11 @@ def report_placeholders(table: Table, venues: pd.DataFrame, venue: np.ndarray, r
     busiest = np.argpartition(-counts, n_busiest - 1)[:n_busiest]
     ids, names = pd.Series(venues.index[busiest]), venues["name"].iloc[busiest].reset_index(drop=True)
 
-    def is_placeholder(text: pd.Series) -> pd.Series:
-        plain = text.str.lower().str.replace(r"[\s_()\[\]<>?*/.#-]+", " ", regex=True).str.strip()
-        return plain.str.fullmatch(_PLACEHOLDER) & text.notna() & (text != "")
-
+    text = pd.concat([ids, names])  # They are matched together, because compiling the pattern takes most of the time.
+    plain = text.str.lower().str.replace(r"[\s_()\[\]<>?*/.#-]+", " ", regex=True).str.strip()
+    is_placeholder = plain.str.fullmatch(_PLACEHOLDER).to_numpy(bool) & (text.fillna("") != "").to_numpy()
     # Ids such as NULL already have a note of their own.
-    found = busiest[(is_placeholder(ids) | is_placeholder(names)) & ~ids.str.fullmatch(MISSING_ID)]
+    found = busiest[is_placeholder.reshape(2, -1).any(axis=0) & ~ids.str.fullmatch(MISSING_ID)]
     if len(found):
         what = "Kept a placeholder, which is probably not a place, among the busiest venues"
         table.note(

@@ -72,8 +72,8 @@ class Language:
         self.year_first = locale.date_formats["long"].pattern.startswith("y")
 
     @cached_property
-    def _any_word(self) -> re.Pattern[str]:
-        """Return a pattern that matches any word that the language uses in dates, trying longer words first."""
+    def _words(self) -> set[str]:
+        """Return all the words that the language uses in dates."""
         locale = self.locale
         patterns = [*locale.date_formats.values(), *locale.time_formats.values(), *locale.datetime_formats.values()]
         literals = (a or b for each in patterns for a, b in re.findall(r"'([^']+)'|([^\0-\x7f]+)", str(each)))
@@ -81,8 +81,17 @@ class Language:
             normalize_date_text(word)
             for word in (*literals, *_FILLER_WORDS.split("|"), *locale.eras["abbreviated"].values())
         }
-        words = {*self.months, *self.weekdays, *self.periods, *fillers} - {""}
-        return re.compile("|".join(map(_whole_word, sorted(words, key=lambda word: (-len(word), word)))))
+        return {*self.months, *self.weekdays, *self.periods, *fillers} - {""}
+
+    @cached_property
+    def _characters(self) -> set[str]:
+        """Return the characters in the language's words and in the English months. They rule out most dates quickly."""
+        return set("".join([*self._words, *_MONTHS]))
+
+    @cached_property
+    def _any_word(self) -> re.Pattern[str]:
+        """Return a pattern that matches any word that the language uses in dates, trying longer words first."""
+        return re.compile("|".join(map(_whole_word, sorted(self._words, key=lambda word: (-len(word), word)))))
 
     def translate(self, text: str) -> tuple[str, float] | None:
         """Translate a normalized date into numbers and an English month, or return None if it has an unknown word.
@@ -90,6 +99,8 @@ class Language:
         The result is the translated date, such as "23 jul 2021", and the hour at the middle of the period of the day
         that the text names. That hour is NaN if the text names no period.
         """
+        if any(map(str.isalpha, set(text) - self._characters)):
+            return None
         found = self._any_word.findall(text)
         months = [word for word in found if word in self.months]
         if len(months) > 1 and months[0] in self.weekdays:  # "mar" is Tuesday as well as March in Spanish
@@ -129,10 +140,13 @@ def _whole_word(word: str) -> str:
     Scripts with no upper and lower case, such as Chinese, may not separate their words, so those match anywhere.
     """
 
-    def edge(character: str, look: str) -> str:
-        return rf"(?{look}\d)" if character.isdecimal() else rf"(?{look}[^\W\d])" if character.islower() else ""
+    def same_kind(character: str) -> str:
+        return r"\d" if character.isdecimal() else r"[^\W\d]" if character.islower() else ""
 
-    return edge(word[0], "<!") + re.escape(word) + edge(word[-1], "!")
+    # The look back comes after the first character, so that `re` can pass over most words by that character alone.
+    start = f"(?<!{kind}.)" if (kind := same_kind(word[0])) else ""
+    end = f"(?!{kind})" if (kind := same_kind(word[-1])) else ""
+    return re.escape(word[0]) + start + re.escape(word[1:]) + end
 
 
 language = cache(Language)
