@@ -49,10 +49,14 @@ lowest: .venv/installed
 	build/lowest/bin/python -m pytest --ignore tests/dashboard tests tests/dashboard/test_figures.py $(ARGS)
 
 # A Chromium on PATH is used if there is one. Otherwise root on Debian gets the system's, and anyone else Playwright's.
+# Root on Debian also gets the headless shell, in which the tests run faster. Playwright's Chromium comes with one.
 browser: .venv/installed
 	@command -v chromium >/dev/null \
 		|| { [ "$$(id -u)" = 0 ] && grep -qs '^ID=debian' /etc/os-release && apt-get update -qq && apt-get install -y -qq chromium; } \
 		|| $(BIN)/playwright install chromium
+	@command -v chromium-headless-shell >/dev/null || [ "$$(id -u)" != 0 ] || ! grep -qs '^ID=debian' /etc/os-release \
+		|| { apt-get update -qq && apt-get install -y -qq chromium-headless-shell; } \
+		|| echo "Chromium's headless shell could not be fetched, so the browser tests will be slower."
 
 # An nginx that is installed is used. Otherwise Debian's package is unpacked into .venv, so that no service is started.
 nginx: .venv/installed

@@ -29,6 +29,23 @@ SLOW = (
     "tests/test_writing.py::test_a_command_replaces",
     "tests/uncertainty/test_coverage.py",
 )
+# `make test` hands out whole files in this order, and the rest after them, so that its workers end together. The
+# dashboard's files stay next to each other, because they share a browser and servers.
+LONGEST_FIRST = (
+    "tests/dashboard/test_browser.py",
+    "tests/dashboard/test_exploring.py",
+    "tests/dashboard/",
+    "tests/test_real_data.py",
+    "tests/test_docs.py",
+    "tests/test_reference.py",
+    "tests/test_surroundings.py",
+    "tests/engine/test_cluster.py",
+    "tests/social/",
+    "tests/uncertainty/",
+    "tests/simulation/",
+    "tests/forecasting/",
+    "tests/reading/",
+)
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -62,6 +79,10 @@ def pytest_sessionfinish(session):
 
 
 def pytest_collection_modifyitems(items):
+    def place(item):
+        return next((n for n, start in enumerate(LONGEST_FIRST) if item.nodeid.startswith(start)), len(LONGEST_FIRST))
+
+    items.sort(key=place)
     for item in items:
         if item.nodeid.startswith(SLOW):
             item.add_marker(pytest.mark.slow)
