@@ -49,13 +49,15 @@ def fitted_town() -> workspace.Workspace:
 
 
 class App:
-    """A new tab on Overview. Or a duplicate of the tab that has the workspace `like`, with no page drawn yet."""
+    """A new tab on Overview. Or a duplicate of the tab that has the workspace `like`, about to open Overview."""
 
     def __init__(self, like: workspace.Workspace | None = None) -> None:
         self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000)
         if like:
             self.space = workspace.WORKSPACES.branch(like)
             self.at.session_state["workspace_id"] = self.space.id
+            # A tab's first run takes its selection from the URL. So it is done now, on a page that is quick to draw.
+            self.go("data").at.switch_page("views/overview.py")
         else:
             self.space = workspace.WORKSPACES.find(self.at.run().session_state["workspace_id"])
             self.settle()
@@ -337,7 +339,6 @@ def test_a_bookmark_is_applied_even_if_its_first_run_is_interrupted(app, monkeyp
         if next(n_runs) == 0:
             st.rerun()  # as the browser does when it reports the size of its window
 
-    app.settle()
     monkeypatch.setattr(url, "read", read_then_rerun_once)
     del app.at.session_state["url state"]  # as in a new tab
     bookmark = {"workspace": app.space.id, "view": "At a time", "person": "Person 7", "at": hours}

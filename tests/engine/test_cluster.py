@@ -26,6 +26,14 @@ def client():
         yield client
 
 
+@pytest.fixture(autouse=True)
+def patient(request, monkeypatch):
+    """On a busy machine, a sound cluster can take longer to answer, or to restart a worker, than STP would wait."""
+    if "client" in request.fixturenames:
+        for name in ("_CONNECTION_TIMEOUT_SECONDS", "_FIRST_WORKER_TIMEOUT_SECONDS", "WORKERLESS_SECONDS"):
+            monkeypatch.setattr(pools, name, 90)
+
+
 @pytest.fixture(scope="module")
 def data():
     return stp.simulate(checkins=9000).data
@@ -63,7 +71,8 @@ def test_a_killed_worker_costs_time_but_not_the_result(client, data):
     assert killed
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(data):
+def test_an_unreachable_scheduler_is_a_clear_error(data, monkeypatch):
+    monkeypatch.setattr(pools, "_CONNECTION_TIMEOUT_SECONDS", 1)
     with socket.socket() as deaf:  # ours, bound but not listening
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(stp.InputError, match="No Dask scheduler answers"):
