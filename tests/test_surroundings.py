@@ -11,6 +11,7 @@ import pytest
 
 import stp_core as stp
 from stp_core.runtime import machine
+from stp_core.simulation import sampling
 from tests.invented import invent
 
 ROOT = Path(__file__).parents[1]
@@ -46,7 +47,9 @@ def test_an_install_with_nowhere_to_keep_compiled_code(tmp_path):
 
 ANSWERS = """
 import stp_core as stp
+from stp_core.simulation import sampling
 from tests.invented import invent
+sampling._MAX_TRIAL_WEEKS = 5  # The usual 50, at each step of a bisection, are very slow in plain Python.
 model = stp.fit(invent(n=60), max_iterations=6, tolerance=0, workers=1)
 tables = [
     model.predict_many_venues(model.data, 2), model.predict_many_times(model.data), model.influence(),
@@ -58,7 +61,8 @@ tables = [
 
 
 @pytest.mark.filterwarnings("ignore::stp_core.StpWarning")
-def test_with_compiling_switched_off_the_answers_are_the_same(tmp_path):
+def test_with_compiling_switched_off_the_answers_are_the_same(tmp_path, monkeypatch):
+    monkeypatch.setattr(sampling, "_MAX_TRIAL_WEEKS", sampling._MAX_TRIAL_WEEKS)  # to undo what ANSWERS sets
     keep = f"import pandas; pandas.to_pickle(tables, {str(tmp_path / 'plain')!r})"
     python(ANSWERS + keep, ROOT, NUMBA_DISABLE_JIT="1")
     exec(ANSWERS, compiled := {})

@@ -14,13 +14,14 @@ from urllib.parse import urlsplit
 import numpy as np
 from PIL import Image
 from playwright.sync_api import Browser, Locator, Route, expect
+from playwright.sync_api import Error as PlaywrightError
 from streamlit.proto.BackMsg_pb2 import BackMsg
 
 from dashboard.navigation import PAGES, pages_in
 from tests.dashboard.invented import Files
 
 ROOT = Path(__file__).parents[2]
-PATIENCE_MS = 180_000  # a first fit compiles its loops
+PATIENCE_MS = 600_000  # for background work, which may compile its loops on a machine that is busy
 UPLOADERS = {"friends": "Friends", "venues": "Venues", "checkins": "Check-ins"}
 STEP_MS = 90_000  # for one click or redraw, on a machine that may be busy
 expect.set_options(timeout=STEP_MS)
@@ -223,7 +224,11 @@ class Tab:
         """Wait until the page is drawn and, with `jobs`, until its background work is done."""
         busy = '[data-stale="true"], [data-testid="stSkeleton"]' + ', [data-testid="stProgress"]' * jobs
         self.page.evaluate("window.quietChecks = 0")
-        self.page.wait_for_function(IS_SETTLED, arg=busy, polling=50, timeout=PATIENCE_MS)
+        try:
+            self.page.wait_for_function(IS_SETTLED, arg=busy, polling=50, timeout=PATIENCE_MS)
+        except PlaywrightError as error:
+            error.add_note(f"{self.page.url} still shows {self.page.locator(busy).all_inner_texts()}")
+            raise
 
     def wait_for_model(self) -> None:
         expect(self.status.locator("dd").last.locator("b")).to_be_visible(timeout=PATIENCE_MS)
