@@ -43,8 +43,8 @@ class Model:
     --------
     >>> model.name, model.data is data, model.tuned, list(model.reports)
     ('routine', True, (), ['where', 'when'])
-    >>> model.settings["sources"], model.fit_seconds > 0
-    ('friends', True)
+    >>> model.settings["sources"], model.reports["where"].stop_reason
+    ('friends', 'converged')
     >>> model.predicts_venues, model.predicts_times, model.has_influence
     (True, True, True)
     """
@@ -139,8 +139,11 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_venues("Ada Brandt", "2025-07-14 12:30", top=3)["rank"].tolist()
-        [1, 2, 3]
+        >>> model.predict_venues("Chen Kaneda", "2025-07-14 12:30", top=3).round(2)
+           rank venue  probability
+        0     1  v162         0.49
+        1     2  v166         0.22
+        2     3  v156         0.12
         """
         query = one_query(user, time, category)
         return answers.top_venues(self._fitted.predictor(history), query, top, new_only).drop(columns="query")
@@ -164,9 +167,11 @@ class Model:
 
         Examples
         --------
-        >>> queries = [("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]
-        >>> model.predict_many_venues(queries, top=2)["query"].tolist()
-        [0, 0, 1, 1]
+        >>> queries = [("Chen Kaneda", "2025-07-14 12:30"), ("Dana Ibarra", "2025-07-14 12:30")]
+        >>> model.predict_many_venues(queries, top=1).round(2)
+           query  rank venue  probability
+        0      0     1  v162         0.49
+        1      1     1  v168         0.67
         """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
@@ -196,10 +201,11 @@ class Model:
 
         Examples
         --------
-        >>> best = model.predict_venues("Ada Brandt", "2025-07-14 12:30").iloc[0]
-        >>> why = model.explain("Ada Brandt", "2025-07-14 12:30", best["venue"])
-        >>> print(round(why["probability"].sum() / best["probability"], 4))
-        1.0
+        >>> model.explain("Chen Kaneda", "2025-07-14 12:30", "v162").head(3).round(2)
+                         cause  probability venue         kind
+        0  friend Priya Thorne         0.47  v162      friends
+        1                habit         0.02  v162        habit
+        2          time of day         0.00  v162  time of day
         """
         return answers.explain(self._fitted.predictor(history), user, time, venue, category)
 
@@ -228,9 +234,9 @@ class Model:
 
         Examples
         --------
-        >>> best = model.predict_venues("Ada Brandt", "2025-07-14 12:30")["venue"][0]
-        >>> list(model.reasons("Ada Brandt", "2025-07-14 12:30", best))
-        ['venue', 'reason', 'factor']
+        >>> model.reasons("Ada Brandt", "2025-07-14 12:30", "v162").head(1).round(1)
+          venue                    reason  factor
+        0  v162  the hour for such places     2.6
         """
         return answers.reasons(self._fitted.predictor(history), user, time, venue)
 
@@ -261,8 +267,10 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_next("Ada Brandt", after="2025-07-14 12:30", steps=2, top=2)["step"].tolist()
-        [1, 1, 2, 2]
+        >>> model.predict_next("Chen Kaneda", after="2025-07-14 12:30", top=2).round(2)
+           step  rank venue  probability
+        0     1     1  v162         0.28
+        1     1     2  v166         0.13
         """
         return self.predict_many_next(one_query(user, after), steps, top, history).drop(columns="query")
 
@@ -289,8 +297,10 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_many_next([("Ada Brandt", "2025-07-14 12:30")], top=3).shape
-        (3, 5)
+        >>> model.predict_many_next([("Chen Kaneda", "2025-07-14 12:30")], top=2).round(2)
+           query  step  rank venue  probability
+        0      0     1     1  v162         0.28
+        1      0     1     2  v166         0.13
         """
         return answers.top_next_venues(self._fitted.predictor(history), queries, steps, top)
 
@@ -318,9 +328,12 @@ class Model:
 
         Examples
         --------
-        >>> wait = model.predict_time("Ada Brandt", after="2025-07-14 12:30")
-        >>> print(wait["wait_q10"] < wait["wait_median"] < wait["wait_q90"])
-        True
+        >>> model.predict_time("Ada Brandt", after="2025-07-14 12:30").round(2)
+        wait_q10         2.68
+        wait_median     18.11
+        wait_q90        29.82
+        p_within_24h     0.73
+        dtype: float64
         """
         query = one_query(user, after, category)
         return self.predict_many_times(query, history).drop(columns="query").iloc[0].rename(None)
@@ -342,8 +355,10 @@ class Model:
 
         Examples
         --------
-        >>> list(model.predict_many_times([("Ada Brandt", "2025-07-14 12:30")]))
-        ['query', 'wait_q10', 'wait_median', 'wait_q90', 'p_within_24h']
+        >>> model.predict_many_times([("Ada Brandt", "2025-07-14 12:30"), ("Amir Sethi", "2025-07-14 19:00")]).round(2)
+           query  wait_q10  wait_median  wait_q90  p_within_24h
+        0      0      2.68        18.11     29.82          0.73
+        1      1      0.97        12.87     24.81          0.89
         """
         return answers.next_times(self._fitted.predictor(history), queries)
 
@@ -372,8 +387,11 @@ class Model:
 
         Examples
         --------
-        >>> model.predict_rate("Ada Brandt", after="2025-07-14 12:30", hours=2).shape
-        (13, 2)
+        >>> model.predict_rate("Ada Brandt", after="2025-07-14 12:30", hours=2).head(3).round({"rate": 3})
+                               time   rate
+        0 2025-07-14 12:30:00-06:00  0.095
+        1 2025-07-14 12:40:00-06:00  0.083
+        2 2025-07-14 12:50:00-06:00  0.070
         """
         return answers.rate_ahead(self._fitted.predictor(history), user, after, hours, category)
 
@@ -406,8 +424,10 @@ class Model:
         Examples
         --------
         >>> train, test = data.split(test_days=14)
-        >>> list(stp.fit(train).score(test, history=data).index)
-        ['where', 'when']
+        >>> stp.fit(train, "paper").score(test, history=data).round(2)
+        where   -4.68
+        when    -5.26
+        dtype: float64
         """
         return self._fitted.score(test, history)
 
@@ -427,8 +447,11 @@ class Model:
 
         Examples
         --------
-        >>> model.summary()["parameter"].unique().tolist()
-        ['share of where', 'share of when', 'mu', 'own share', 'link share']
+        >>> model.summary()[["parameter", "of", "estimate", "low", "high"]].head(3).round(2)
+                parameter                       of  estimate   low  high
+        0  share of where                    habit      0.13  0.12  0.15
+        1  share of where              time of day      0.56  0.53  0.59
+        2  share of where  what usually comes next      0.01  0.00  0.02
         """
         return summary.summary_table(self._fitted)
 
@@ -448,8 +471,12 @@ class Model:
 
         Examples
         --------
-        >>> model.causes().groupby("half")["share"].sum().round(6).to_dict()
-        {'when': 1.0, 'where': 1.0}
+        >>> model.causes().query("half == 'when'").round({"checkins": 1, "share": 2})
+            half            cause  checkins  share
+        8   when       usual pace     654.3   0.02
+        9   when  recent activity    8639.7   0.29
+        10  when     daily rhythm    2536.5   0.09
+        11  when    weekly rhythm   17595.5   0.60
         """
         check_switch("intervals", intervals)
         return tables.causes(self._fitted, intervals)
@@ -495,8 +522,12 @@ class Model:
 
         Examples
         --------
-        >>> list(model.influence())[:7]
-        ['source', 'target', 'alpha', 'checkins', 'share', 'q_value', 'kind']
+        >>> links = model.influence().query("kind == 'follows'")
+        >>> links[["source", "target", "share", "share_low", "share_high", "follow_chance"]].head(3).round(2)
+                  source      target  share  share_low  share_high  follow_chance
+        5   Priya Thorne  Ada Brandt   0.11       0.06        0.19           0.30
+        7     Eli Ibarra  Ada Ekwall   0.28       0.21        0.41           0.39
+        29    Ana Ibarra  Ada Zeller   0.19       0.13        0.32           0.40
         """
         check_switch("intervals", intervals)
         return influence.influence_table(self._fitted, evidence, progress, self._runtime(workers, scheduler), intervals)
@@ -518,8 +549,11 @@ class Model:
 
         Examples
         --------
-        >>> list(model.link_checkins("Ada Brandt", "Amir Sethi"))
-        ['time', 'venue', 'probability', 'source_time']
+        >>> model.link_checkins("Eli Halden", "Ada Brandt").head(3).round({"probability": 2})
+                               time venue  probability               source_time
+        0 2025-05-24 19:37:59-06:00  v202         0.50 2025-05-24 18:58:46-06:00
+        1 2025-06-21 19:46:04-06:00  v167         0.47 2025-06-20 09:27:22-06:00
+        2 2025-06-08 08:03:02-06:00  v045         0.37 2025-06-07 11:13:23-06:00
         """
         return influence.link_checkins(self._fitted.predictor(), self._fitted.influence_half, source, target)
 
@@ -541,8 +575,11 @@ class Model:
 
         Examples
         --------
-        >>> list(model.tables()["mu"])
-        ['user', 'category', 'mu', 'mu_low', 'mu_high', 'prior_only']
+        >>> stp.fit(data, "paper").tables()["mu"].head(3).round(4)
+                 user category      mu  mu_low  mu_high  prior_only
+        0  Ada Brandt      Bar  0.0033  0.0011   0.0063       False
+        1  Ada Brandt     Café  0.0147  0.0094   0.0220       False
+        2  Ada Brandt      Gym  0.0099  0.0064   0.0169       False
         """
         check_switch("intervals", intervals)
         return tables.parameter_tables(self._fitted, intervals)

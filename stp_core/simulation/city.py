@@ -159,8 +159,13 @@ def demo_city(seed: int = 0) -> Simulation:
     Examples
     --------
     >>> city = stp.demo_city()
-    >>> len(city.data.users), list(city.ties)
-    (240, ['source', 'target', 'kind'])
+    >>> len(city.data.users)
+    240
+    >>> city.ties.query("kind == 'follows'").head(3)
+              source      target     kind
+    4   Priya Thorne  Ada Brandt  follows
+    5     Eli Ibarra  Ada Ekwall  follows
+    23    Ana Ibarra  Ada Zeller  follows
     """
     check_count("seed", seed, least=0)
     rng = np.random.default_rng(seed)
