@@ -1,17 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many interpreters, and without bytecode on disk each would compile the source again.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
 .PHONY: run quick test lint bench browser nginx docs outputs pictures sample pins lowest
 
 run: .venv/installed
 	$(BIN)/stp dashboard
 
+# ARGS="-n 0" runs the tests in one process, as a debugger needs. tests/conftest.py puts the longest files first.
 test: .venv/installed browser nginx
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The tests that need no browser or real data, and are not marked slow.
 quick: .venv/installed
-	STP_DATA= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m "not slow" -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	STP_DATA= $(PYTEST) -m "not slow" --dist worksteal $(ARGS)
 
 # The site. A warning, such as a broken link, is an error.
 docs: .venv/docs-installed
@@ -54,10 +57,14 @@ lowest: .venv/installed
 	build/lowest/bin/python -m pytest --ignore tests/dashboard tests tests/dashboard/test_figures.py $(ARGS)
 
 # A Chromium on PATH is used if there is one. Otherwise root on Debian gets the system's, and anyone else Playwright's.
+# Root on Debian also gets the headless shell, in which the tests run faster. Playwright's Chromium comes with one.
 browser: .venv/installed
 	@command -v chromium >/dev/null \
 		|| { [ "$$(id -u)" = 0 ] && grep -qs '^ID=debian' /etc/os-release && apt-get update -qq && apt-get install -y -qq chromium; } \
 		|| $(BIN)/playwright install chromium
+	@command -v chromium-headless-shell >/dev/null || [ "$$(id -u)" != 0 ] || ! grep -qs '^ID=debian' /etc/os-release \
+		|| { apt-get update -qq && apt-get install -y -qq chromium-headless-shell; } \
+		|| echo "Chromium's headless shell could not be fetched, so the browser tests will be slower."
 
 # An nginx that is installed is used. Otherwise Debian's package is unpacked into .venv, so that no service is started.
 nginx: .venv/installed

@@ -4,8 +4,10 @@ import html
 import itertools
 import re
 import shlex
+import threading
 import time
 from collections.abc import Iterator
+from functools import cache
 
 import pytest
 import streamlit as st
@@ -13,7 +15,7 @@ from streamlit.testing.v1 import AppTest
 from typer.testing import CliRunner
 
 import stp_core as stp
-from dashboard import datasets, url, workspace
+from dashboard import datasets, jobs, url, workspace
 from dashboard.cli import app as command_line
 from dashboard.datasets import Reading, Upload
 from dashboard.panels import pickers
@@ -26,20 +28,51 @@ from tests.reading.visits import VISITS, written
 from tests.social.villages import Village
 
 
+def wait_for_jobs(most_seconds: float = 5) -> None:
+    """Let the background work end. Running the page again and again meanwhile would only slow that work."""
+    deadline = time.monotonic() + most_seconds
+    while time.monotonic() < deadline and any(thread.name == jobs.THREAD_NAME for thread in threading.enumerate()):
+        time.sleep(0.01)
+
+
+def fitted(dataset: datasets.Dataset) -> workspace.Workspace:
+    """A workspace with this data and its default fit, which several tests can start from."""
+    space = workspace.Workspace()
+    space.load(lambda: dataset)
+    assert space.loading.wait(PATIENCE_MS / 1000) and space.fitting.wait(PATIENCE_MS / 1000)
+    return space
+
+
+@cache
+def fitted_town() -> workspace.Workspace:
+    return fitted(datasets.from_files(uploaded(town())))
+
+
 class App:
-    def __init__(self) -> None:
-        self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000).run()
-        self.space = workspace.WORKSPACES.find(self.at.session_state["workspace_id"])
-        self.settle()
+    """A new tab on Overview. Or a duplicate of the tab that has the workspace `like`, about to open Overview."""
+
+    def __init__(self, like: workspace.Workspace | None = None) -> None:
+        self.at = AppTest.from_file(str(ROOT / "dashboard" / "app.py"), default_timeout=PATIENCE_MS / 1000)
+        if like:
+            self.space = workspace.WORKSPACES.branch(like)
+            self.at.session_state["workspace_id"] = self.space.id
+            # A tab's first run takes its selection from the URL. So it is done now, on a page that is quick to draw.
+            self.go("data").at.switch_page("views/overview.py")
+        else:
+            self.space = workspace.WORKSPACES.find(self.at.run().session_state["workspace_id"])
+            self.settle()
 
     def settle(self) -> "App":
         """Run the page until no background work is left."""
-        self.at.run()
-        while self.space.busy or self.space.shown is not self.space.in_use or self.at.get("progress"):
-            time.sleep(0.1)
-            self.at.run()
-        assert not self.at.exception
-        return self
+        while True:
+            while self.space.busy:
+                time.sleep(0.01)
+            jobs_before = self.space.loading, self.space.fitting
+            assert not self.at.run().exception
+            if self.at.get("progress"):
+                wait_for_jobs()
+            elif (self.space.loading, self.space.fitting) == jobs_before and self.space.shown is self.space.in_use:
+                return self
 
     def go(self, name: str) -> "App":
         self.at.switch_page(f"views/{name}.py")
@@ -68,9 +101,8 @@ class App:
 
 @pytest.fixture
 def app(monkeypatch) -> Iterator[App]:
-    reading = uploaded(town())
-    monkeypatch.setattr(workspace.LAUNCH, "dataset", datasets.from_files(reading))
-    app = App()
+    app = App(like=fitted_town())
+    monkeypatch.setattr(workspace.LAUNCH, "dataset", app.space.in_use.dataset)
     yield app
     app.space.close()
 
@@ -258,7 +290,7 @@ def test_a_simulated_folder_is_compared_with_the_truth_it_holds(app, tmp_path):
 
 def test_on_huge_data_links_are_tested_when_asked_and_downloads_wait_for_that(app, monkeypatch):
     monkeypatch.setattr(workspace, "MOST_CHECKINS_FITTED_UNASKED", 100)
-    app.space.read(uploaded(town()))  # afresh, as Overview has found the ties by now
+    app.space.read(uploaded(town()))
     app.settle().space.fit()
     assert "out together" not in app.go("network").text
     assert "out together" in app.click("Find the ties").text
