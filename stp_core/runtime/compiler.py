@@ -97,6 +97,18 @@ def _load_index_or_empty(load_index: Callable[[], dict[Any, str]]) -> dict[Any, 
         return {}
 
 
+def _save_under_own_name(index: Any, key: Any, machine_code: Any) -> None:
+    """Save the machine code for one signature (`key`) of a function, and then list it in the function's `index`.
+
+    numba numbers such files from 1, and lists a file before it writes it. If two processes compile at the same time,
+    one of them can then load the code of another signature, or old code. A name that depends on both prevents that.
+    """
+    digest = hashlib.sha256(repr((key, index._source_stamp)).encode()).digest()
+    name = index._data_name(int.from_bytes(digest[:6]))
+    index._save_data(name, machine_code)
+    index._save_index(index._load_index() | {key: name})
+
+
 def _cache_on_disk(dispatcher: Any) -> None:
     """Keep the machine code of a compiled function on disk, until a source file that it depends on changes."""
     with suppress(RuntimeError):  # if no cache folder is writable, each process compiles for itself
@@ -106,6 +118,7 @@ def _cache_on_disk(dispatcher: Any) -> None:
         index = dispatcher._cache._cache_file
         index._source_stamp = index._source_stamp, _SHARED_SOURCES_HASH
         index._load_index = partial(_load_index_or_empty, index._load_index)
+        index.save = partial(_save_under_own_name, index)
 
 
 def cache_is_empty(kernel: Any) -> bool:

@@ -77,3 +77,21 @@ def test_the_warm_up_runs_in_a_second_process_only_if_nothing_is_compiled(monkey
     assert start().wait() == 0
     monkeypatch.setattr(warm_up, "usable_cores", lambda: 1)
     assert start() is None
+
+
+def test_two_processes_that_save_at_once_do_not_mix_up_their_machine_code(tmp_path):
+    @kernel
+    def unused():
+        pass
+
+    index = unused._cache._cache_file
+    index._cache_path, index._index_path = str(tmp_path), str(tmp_path / "index")
+    load_index = index._load_index
+    # Each process read the index while it was still empty. The first one is the last to write its index.
+    index._load_index = dict
+    index.save("integers", "code for integers")
+    first_index = (tmp_path / "index").read_bytes()
+    index.save("floats", "code for floats")
+    (tmp_path / "index").write_bytes(first_index)
+    index._load_index = load_index
+    assert index.load("integers") == "code for integers"
