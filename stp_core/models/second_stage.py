@@ -3,27 +3,30 @@
 The reranker is a small neural network that adjusts the probabilities of the mixture's most probable venues.
 `engine/reranker/mlp.py` gives its loss and its optimiser. It is fitted after the mixture, in these steps:
 
-1. Choose up to 40,000 late check-ins of the training data as examples. Describe the candidate venues of each, from the
-   check-ins strictly before it.
-2. Hold out a random sixth of the examples (at most 2,000) for validation, and train the network on the rest.
+1. Choose up to 34,000 late check-ins of the training data as examples, and hold out a random sixth of them (at most
+   2,000) for validation. Add examples from histories with gaps (see `gaps.py`).
+2. Describe the candidate venues of each example from the check-ins strictly before it, and train the network.
 3. Make the network slightly less confident, by temperature scaling.
 4. Keep the network only if its mean gain on the n validation examples is above one standard error:
 
        mean(g) > sd(g) / √n,    where g_i = log P_reranked(true outcome i) − log P_mixture(true outcome i).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from stp_core.data.checkins import Checkins
 from stp_core.engine.em import memory
 from stp_core.engine.reranker import mlp
 from stp_core.engine.reranker.candidates import N_CANDIDATES
 from stp_core.engine.reranker.inputs import Questions, find_candidates, input_names
 from stp_core.engine.reranker.mlp import Reranker
 from stp_core.engine.terms.cues import Where
+from stp_core.models.gaps import HistoryWithGaps, histories_with_gaps
 from stp_core.models.predictor import Predictor
+from stp_core.runtime.compiled import pointers
 from stp_core.runtime.machine import usable_cores
 from stp_core.runtime.pools import Runtime
 
@@ -31,8 +34,8 @@ from stp_core.runtime.pools import Runtime
 
 # The reranker is not used with fewer check-ins than this.
 FEWEST_CHECKINS = 2000
-# This limits the time and the memory that training takes.
-_MAX_EXAMPLES = 40_000
+# This limits the time and the memory that training takes. Histories with gaps add about a sixth more.
+_MAX_EXAMPLES = 34_000
 # The examples are spread over at least the last 1/8 of the check-ins.
 _LATEST_PART = 8
 # One example in this many is held out for validation, up to a limit.
@@ -61,11 +64,13 @@ def learn(predictor: Predictor, workers: int | None, report_progress: Callable[[
     The reranker is a small neural network that adjusts the probabilities of the likeliest venues of the mixture model.
     """
     rows = example_rows(len(predictor.data))
-    inputs, mixture_log_probabilities, true_columns = build_examples(
-        predictor, rows, workers, lambda share: report_progress(0.5 * share)
-    )
     shuffled = np.random.default_rng(0).permutation(len(rows))
-    validation, training = np.split(shuffled, [min(len(rows) // _VALIDATION_PART, _MAX_VALIDATION_EXAMPLES)])
+    validation = shuffled[: min(len(rows) // _VALIDATION_PART, _MAX_VALIDATION_EXAMPLES)]
+    with_gaps = histories_with_gaps(predictor.data, predictor.history_index.day_starts_hour, rows[validation])
+    inputs, mixture_log_probabilities, true_columns = build_examples(
+        predictor, rows, with_gaps, workers, lambda share: report_progress(0.5 * share)
+    )
+    training = np.delete(np.arange(len(inputs)), validation)
     reranker = mlp.train(
         inputs, mixture_log_probabilities, true_columns, training, lambda share: report_progress(0.5 + 0.5 * share)
     )
@@ -91,9 +96,15 @@ def example_rows(n_checkins: int) -> np.ndarray:
 
 
 def build_examples(
-    predictor: Predictor, rows: np.ndarray, workers: int | None, report_progress: Callable[[float], object]
+    predictor: Predictor,
+    rows: np.ndarray,
+    with_gaps: Sequence[HistoryWithGaps] = (),
+    workers: int | None = None,
+    report_progress: Callable[[float], object] = lambda share: None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the reranker's examples for the check-ins at the positions `rows`, each built from earlier check-ins.
+
+    They are followed by the examples of each history in `with_gaps`.
 
     Returns
     -------
@@ -104,16 +115,17 @@ def build_examples(
     true_columns : ndarray of shape (n_examples,)
         The column of the check-in's real venue. It is −1, meaning the last column, if that venue is not a candidate.
     """
-    inputs = np.empty((len(rows), N_CANDIDATES, len(input_names(predictor.where.half))), np.float32)
-    mixture_log_probabilities = np.empty((len(rows), N_CANDIDATES + 1), np.float32)
-    true_columns = np.empty(len(rows), int)
-    history_index = predictor.history_index
+    gap_ptr = len(rows) + pointers(np.array([len(history.example_rows) for history in with_gaps], int))
+    inputs = np.empty((gap_ptr[-1], N_CANDIDATES, len(input_names(predictor.where.half))), np.float32)
+    mixture_log_probabilities = np.empty((len(inputs), N_CANDIDATES + 1), np.float32)
+    true_columns = np.empty(len(inputs), int)
 
-    def build(examples: np.ndarray) -> None:
-        checkins, n_done = predictor.history.events[rows[examples]], 0
-        for candidates in find_candidates(predictor.decayed_counts(checkins), history_index, Questions.at(checkins)):
+    def build(data: Checkins, part_rows: np.ndarray, first_example: int) -> None:
+        own = predictor if data is predictor.data else Predictor(predictor.name, predictor.parameters, data)
+        checkins, n_done = own.history.events[part_rows], 0
+        for candidates in find_candidates(own.decayed_counts(checkins), own.history_index, Questions.at(checkins)):
             batch = slice(n_done, n_done + len(candidates.venues))
-            at, n_done = examples[batch], batch.stop
+            at, n_done = slice(first_example + batch.start, first_example + batch.stop), batch.stop
             inputs[at] = candidates.inputs
             is_true = candidates.venues == checkins["venue"][batch, None]
             true_columns[at] = np.where(is_true.any(axis=1), is_true.argmax(axis=1), -1)
@@ -125,14 +137,11 @@ def build_examples(
     last_part = predictor.history.events[rows[-len(rows) // n_threads :]]
     need = memory.Estimate(inputs.nbytes, predictor.decayed_counts(last_part).likely_bytes + _BATCH_BYTES)
     n_threads = min(n_threads, memory.jobs_that_fit(need, "Fit a shorter period, or turn the second stage off."))
-    parts = np.array_split(np.arange(len(rows)), n_threads)
-    share_per_example = 1 / len(rows)
-    with Runtime(workers).pool() as pool:
-        pool.run(
-            build,
-            [(part,) for part in parts],
-            lambda n_parts_done: report_progress(share_per_example * n_parts_done * len(parts[0])),
-        )
+    parts = [part for part in np.array_split(np.arange(len(rows)), n_threads) if len(part)]
+    calls = [(predictor.data, rows[part], part[0]) for part in parts]
+    calls += [(*history, first) for history, first in zip(with_gaps, gap_ptr[:-1], strict=True)]
+    with Runtime(n_threads).pool() as pool:
+        pool.run(build, calls, lambda n_done: report_progress(n_done / len(calls)))
     return inputs, mixture_log_probabilities, true_columns
 
 

@@ -154,7 +154,7 @@ def test_the_second_stage_keeps_within_the_free_memory(monkeypatch):
         monkeypatch.setattr(memory, "available_bytes", lambda free=free: free)
         sweeps.clear()
         stp.fit(data, "routine", workers=2)
-        assert len(sweeps) == n_sweeps
+        assert len(sweeps) == n_sweeps + 3  # Each of the three histories with gaps has one sweep of its own.
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**7)
     with pytest.raises(stp.InputError, match=r"needs about .* GB.*second stage off"):
         stp.fit(data, "routine")
