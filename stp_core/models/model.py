@@ -141,8 +141,8 @@ class Model:
         --------
         >>> model.predict_venues("Chen Kaneda", "2025-07-14 12:30", top=3).round(2)
            rank venue  probability
-        0     1  v162         0.46
-        1     2  v166         0.26
+        0     1  v162         0.43
+        1     2  v166         0.24
         2     3  v156         0.13
         """
         query = one_query(user, time, category)
@@ -170,8 +170,8 @@ class Model:
         >>> queries = [("Chen Kaneda", "2025-07-14 12:30"), ("Dana Ibarra", "2025-07-14 12:30")]
         >>> model.predict_many_venues(queries, top=1).round(2)
            query  rank venue  probability
-        0      0     1  v162         0.46
-        1      1     1  v168         0.60
+        0      0     1  v162         0.43
+        1      1     1  v168         0.59
         """
         return answers.top_venues(self._fitted.predictor(history), queries, top)
 
@@ -203,7 +203,7 @@ class Model:
         --------
         >>> model.explain("Chen Kaneda", "2025-07-14 12:30", "v162").head(3).round(2)
                          cause  probability venue         kind
-        0  friend Priya Thorne         0.43  v162      friends
+        0  friend Priya Thorne         0.41  v162      friends
         1                habit         0.02  v162        habit
         2          time of day         0.00  v162  time of day
         """
@@ -236,7 +236,7 @@ class Model:
         --------
         >>> model.reasons("Ada Brandt", "2025-07-14 12:30", "v162").head(1).round(1)
           venue                    reason  factor
-        0  v162  the hour for such places     2.7
+        0  v162  the hour for such places     2.4
         """
         return answers.reasons(self._fitted.predictor(history), user, time, venue)
 

@@ -3,7 +3,7 @@
 The reranker is a small neural network that adjusts the probabilities of the mixture's most probable venues.
 `engine/reranker/mlp.py` gives its loss and its optimiser. It is fitted after the mixture, in these steps:
 
-1. Choose up to 34,000 late check-ins of the training data as examples, and hold out a random sixth of them (at most
+1. Choose up to 40,000 late check-ins of the training data as examples, and hold out a random sixth of them (at most
    2,000) for validation. Add examples from histories with gaps (see `gaps.py`).
 2. Describe the candidate venues of each example from the check-ins strictly before it, and train the network.
 3. Make the network slightly less confident, by temperature scaling.
@@ -34,8 +34,8 @@ from stp_core.runtime.pools import Runtime
 
 # The reranker is not used with fewer check-ins than this.
 FEWEST_CHECKINS = 2000
-# This limits the time and the memory that training takes. Histories with gaps add about a sixth more.
-_MAX_EXAMPLES = 34_000
+# This limits the time and the memory that training takes. Histories with gaps add up to 9,000 more.
+_MAX_EXAMPLES = 40_000
 # The examples are spread over at least the last 1/8 of the check-ins.
 _LATEST_PART = 8
 # One example in this many is held out for validation, up to a limit.
