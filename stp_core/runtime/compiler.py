@@ -8,7 +8,7 @@ Four changes shorten the first run. None of them changes a result.
 1. A function that other kernels call is compiled for one signature. By default numba compiles it again for every
    constant argument and for every width of integer.
 2. A function that only kernels call gets no machine code of its own. It is optimised inside its callers.
-3. LLVM optimises a kernel once. By default numba runs two more rounds, which help only to remove reference counting.
+3. LLVM optimises a whole kernel once. By default numba adds a first round, to remove reference counting.
 4. Python's garbage collector is paused, because the compiler makes millions of objects that it would scan repeatedly.
 """
 
@@ -21,6 +21,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba import njit, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -30,16 +31,18 @@ _PACKAGE = Path(__file__).parents[1]
 _SHARED_SOURCES = [*_PACKAGE.glob("engine/**/*.py"), *_PACKAGE.glob("runtime/*.py"), _PACKAGE / "data" / "calendar.py"]
 _SHARED_SOURCES += _PACKAGE.glob("uncertainty/*.py")
 _SHARED_SOURCES_HASH = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_SHARED_SOURCES)))).digest()
+_MANGLED_NAME_PREFIX = "_ZN"  # of the functions that numba compiled from Python, unlike those of its own runtime
 _NARROW_INTEGERS = (types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32)
 
 
 class _KernelLibrary(JITCodeLibrary):
     """The LLVM code of a function that Python can call. It is optimised once, after its helpers have been linked in."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
+        # LLVM drops unused arguments, and inlines more, only in functions that no other module can call.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and function.name.startswith(_MANGLED_NAME_PREFIX):
+                function.linkage = Linkage.internal
         passes = self._codegen._module_pass_manager()
         if isinstance(passes, tuple):
             manager, builder = passes
@@ -49,7 +52,7 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 class _HelperLibrary(_KernelLibrary):
-    """The LLVM code of a function that only kernels call. It is neither optimised nor turned into machine code."""
+    """The LLVM code of a function that only kernels call. It is not turned into machine code."""
 
     def _optimize_final_module(self) -> None:
         pass

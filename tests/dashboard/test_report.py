@@ -125,8 +125,11 @@ def test_by_default_it_has_the_busiest_venue_and_the_changes_before_the_appendix
     summary = body.split("<h2>")[0]
     assert re.search(r"<h1>Check-ins, 6 May 2024 to 2 Jun 2024</h1>", summary)
     assert f"<b>{visits.index[0]}</b> had {visits.iloc[0]} visits" in summary
-    assert "in the coming week (probably" in summary
-    assert "<b>Hall</b> had <b>12 people</b> on <b>22 May 2024</b>" in summary
+    assert re.search(r"It can expect <b>about \d+ visits</b> in the coming week", summary)
+    assert re.search(r"There will probably be (<b>)?\d+ to \d+ visits", body)
+    assert (
+        "<b>Hall</b> had unusually many visitors on <b>22 May 2024</b>. In that time, <b>12 people</b> came" in summary
+    )
     for method in ("Settings", "Caveats", "trusted on where", "An event is a run of days"):
         assert method in appendix
         assert method not in body

@@ -102,6 +102,6 @@ def test_communities_and_the_matrix(links):
 def test_guests_are_picked_for_followers_then_for_companions_then_by_score(supported, together_chance, ranked, invited):
     suggested = pd.DataFrame({"user": ["ana", "ben", "cy"], "score": [3.0, 2.0, 1.0], "supported": supported})
     ties = pd.DataFrame({"source": ["cy", "cy", "ana"], "together_chance": [together_chance, together_chance, 0.0]})
-    ranking = guests.rank_guests(suggested, ties, 20)
+    ranking = guests.rank_guests(suggested, ties.assign(target=["di", "ed", "di"]), 20)
     assert (ranking.scores.to_dict(), ranking.is_by_following) == (ranked, any(supported))
     assert guests.pick_guests(ranking, suggested, 2) == invited

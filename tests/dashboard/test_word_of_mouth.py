@@ -81,7 +81,7 @@ def test_pages_and_the_report_give_a_bound_where_nobody_follows(monkeypatch, has
 def test_the_method_of_what_if_is_named_for_fitted_and_true_models():
     data = stp.read_checkins(*Village(households=1, days=20).build(0)[:2])
     fitted = stp.fit(data, "routine")
-    assert "how often each person has followed" in invitation_method(fitted, 40)
+    assert "how often each person has come soon after" in invitation_method(fitted, 40)
     assert "40 simulations of paper" in invitation_method(stp.fit(data, "paper"), 40)
     assert "40 simulations of the true model" in invitation_method(stp.demo_city().model, 40)
 

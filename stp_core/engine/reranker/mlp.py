@@ -270,12 +270,14 @@ def train(
     scored, log_probabilities, true_positions = sample_candidates(
         mixture_log_probabilities[order], true_columns[order], rng
     )
+    # Rows of a matrix are copied faster than cells of an array with three dimensions.
+    by_candidate, scored = inputs.reshape(-1, inputs.shape[2]), scored + inputs.shape[1] * order[:, None]
     batches = np.array_split(np.arange(len(order)), max(len(order) // _BATCH_SIZE, _MIN_STEPS))
     first_moment, second_moment = np.zeros_like(theta), np.zeros_like(theta)
     # BLAS's own threads wait for each other by spinning, which is ten times slower on a busy machine.
     with _TRAINING_LOCK, threadpool_limits(1, "blas"):
         for step, batch in enumerate(batches, start=1):
-            batch_inputs = inputs[order[batch, None], scored[batch]]
+            batch_inputs = by_candidate.take(scored[batch], axis=0)
             gradient = network.gradient(batch_inputs, log_probabilities[batch], true_positions[batch])
             first_moment += _ONE_MINUS_BETA_1 * (gradient - first_moment)
             second_moment += _ONE_MINUS_BETA_2 * (gradient**2 - second_moment)

@@ -200,7 +200,7 @@ def _find_table(tables: np.ndarray, table_id: Any, may_create: bool) -> Any:
 @inline
 def _first_probe(capacity: int, venue: int, direct_capacity: int) -> Any:
     """Return the position at which the search for a venue starts, in a table of this capacity."""
-    return venue if capacity == direct_capacity else (venue * 0x9E3779B1 >> 16) & (capacity - 1)
+    return venue if capacity == direct_capacity else (np.int64(venue) * 0x9E3779B1 >> 16) & (capacity - 1)
 
 
 @inline
