@@ -3,13 +3,12 @@
 This is the only module that changes how numba works, and it uses numba's private attributes to do so. For that reason
 `pyproject.toml` has an upper bound on numba, and `tests/engine/test_compiled.py` checks each change.
 
-Four changes shorten the first run. None of them changes a result.
+Three changes shorten the first run. None of them changes a result.
 
 1. A function that other kernels call is compiled for one signature. By default numba compiles it again for every
    constant argument and for every width of integer.
 2. A function that only kernels call gets no machine code of its own. It is optimised inside its callers.
-3. LLVM optimises a whole kernel once. By default numba adds a first round, to remove reference counting.
-4. Python's garbage collector is paused, because the compiler makes millions of objects that it would scan repeatedly.
+3. Python's garbage collector is paused, because the compiler makes millions of objects that it would scan repeatedly.
 """
 
 import gc
@@ -36,22 +35,17 @@ _NARROW_INTEGERS = (types.int8, types.int16, types.int32, types.uint8, types.uin
 
 
 class _KernelLibrary(JITCodeLibrary):
-    """The LLVM code of a function that Python can call. It is optimised once, after its helpers have been linked in."""
+    """The LLVM code of a function that Python can call. It is optimised after its helpers have been linked in."""
 
     def _optimize_final_module(self) -> None:
         # LLVM drops unused arguments, and inlines more, only in functions that no other module can call.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and function.name.startswith(_MANGLED_NAME_PREFIX):
                 function.linkage = Linkage.internal
-        passes = self._codegen._module_pass_manager()
-        if isinstance(passes, tuple):
-            manager, builder = passes
-            manager.run(self._final_module, builder)
-        else:  # numba 0.61 has LLVM's older pass manager
-            passes.run(self._final_module)
+        super()._optimize_final_module()
 
 
-class _HelperLibrary(_KernelLibrary):
+class _HelperLibrary(JITCodeLibrary):
     """The LLVM code of a function that only kernels call. It is not turned into machine code."""
 
     def _optimize_final_module(self) -> None:
