@@ -28,7 +28,7 @@ _RULES = {
     "own-frequency": "Always guessing the person's favourite place",
     "most-popular": "Always guessing the most popular place",
     "periodic-loc": "Guessing the most popular place at that hour",
-    "markov": "Simply guessing where people usually go after the place they are at",
+    "markov": "A simpler method that looks only at the person's last place",
     "poisson": "Assuming a steady pace",
     "hawkes": "Guessing from the person's recent check-ins alone",
     "multi-hawkes": "Guessing from recent check-ins alone",
