@@ -19,6 +19,7 @@ from dashboard.words.text import counted, for_plotly, venue_names
 
 # These were set by judgement.
 _HEXAGON_PIXELS, _MOST_FLOWS = 26, 36
+_FLOW_MARGIN = 1.3  # a trip is drawn if both its ends are in the view enlarged by this factor; set by judgement
 _HEXAGON_RADIUS = 0.555  # as a share of the width; a little under 1/√3, so that neighbours have a gap between them
 _MOST_NAMED_VENUES = 5
 OVERLAY_PIXELS = 2000  # an overlay's width, as in style.css; it is wider than any map
@@ -79,7 +80,8 @@ def _flow_ends(flows: pd.DataFrame) -> list[pd.DataFrame]:
 def flows_in_view(flows: pd.DataFrame, frame: maps.Frame) -> pd.DataFrame:
     """Return the most common trips in or near the view `frame`. `flows` is from `stp.flows`, with the most first."""
     starts, stops = _flow_ends(flows)
-    return flows.iloc[np.flatnonzero(frame.holds(starts, 1.3) & frame.holds(stops, 1.3))[:_MOST_FLOWS]]
+    is_near = frame.holds(starts, _FLOW_MARGIN) & frame.holds(stops, _FLOW_MARGIN)
+    return flows.iloc[np.flatnonzero(is_near)[:_MOST_FLOWS]]
 
 
 def _arrow_style(share: float) -> tuple[float, float]:

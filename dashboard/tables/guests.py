@@ -43,16 +43,17 @@ def _added_companions(ties: pd.DataFrame, most: int) -> pd.Series:
     The choice is greedy. A companion of several guests counts once, and a guest does not count as a companion. So two
     people who usually go out together are not both chosen for bringing the other.
     """
-    stays_home = pd.Series(1.0, pd.unique(pd.concat([ties["source"], ties["target"]])))
+    # This is the chance that none of the guests so far brings each person.
+    chance_absent = pd.Series(1.0, pd.unique(pd.concat([ties["source"], ties["target"]])))
     added: dict[str, float] = {}
     while len(added) < most and len(ties):
-        gains = (ties["together_chance"] * ties["target"].map(stays_home)).groupby(ties["source"]).sum()
-        gains -= 1 - stays_home[gains.index]
+        gains = (ties["together_chance"] * ties["target"].map(chance_absent)).groupby(ties["source"]).sum()
+        gains -= 1 - chance_absent[gains.index]
         if gains.max() <= 0:
             break
         guest = gains.idxmax()
         added[guest], own = gains[guest], ties[ties["source"] == guest]
-        stays_home[own["target"].to_numpy()] *= 1 - own["together_chance"].to_numpy()
+        chance_absent[own["target"].to_numpy()] *= 1 - own["together_chance"].to_numpy()
         ties = ties[(ties["source"] != guest) & (ties["target"] != guest)]
     return pd.Series(added, dtype=float)
 

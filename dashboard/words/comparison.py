@@ -60,21 +60,21 @@ def headline(rates: Mapping[str, DailyRate], change: RateRatio | None) -> Answer
     verdict: Sentence
     if change is None:
         verdict = "There are too few days to tell whether {} and {} differ.", first_name, second_name
-        doubt = "Even a large change could have been missed."
+        uncertainty = "Even a large change could have been missed."
     elif change.is_significant:
         amount = _change_text(change.ratio)
         relation = "as" if amount.endswith("as many") else "than"
         verdict = "{} had about {} a day " + relation + " {}.", second_name, f"{amount} check-ins", first_name
-        doubt = f"The likely range is {_interval_text(change)}."
+        uncertainty = f"The likely range is {_interval_text(change)}."
     else:
         verdict = "{} and {} show {} in check-ins a day.", first_name, second_name, "no clear difference"
-        doubt = f"Anything from {_interval_text(change)} could have been missed."
+        uncertainty = f"Anything from {_interval_text(change)} could have been missed."
     has_long_outage = any(
         rate.outage_days >= _LARGE_OUTAGE_SHARE * (rate.outage_days + rate.observed_days) for rate in rates.values()
     )
     outside = ", outside outages" if has_long_outage else ""
     return Answer(
-        verdict, joined(("{}: {} check-ins a day" + outside + ". {}: {} check-ins a day.", *values), (doubt,))
+        verdict, joined(("{}: {} check-ins a day" + outside + ". {}: {} check-ins a day.", *values), (uncertainty,))
     )
 
 

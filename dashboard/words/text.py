@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _BARE_ID = re.compile(r"\d[\d_.-]*|[0-9a-f-]{16,}")
 _FILE_ENDINGS = re.compile(r"(\.[A-Za-z][A-Za-z\d]{1,6})+$")
 _MOST_FILE_NAME_CHARACTERS = 32  # from each name, so that a whole file name stays within 255 bytes
+_MOST_CATEGORY_CHARACTERS = 28  # in the label of a venue that has no name; set by judgement
 
 
 def shortened(text: object, most: int = 40) -> str:
@@ -125,7 +126,9 @@ def venue_names(venues: "pd.DataFrame") -> list[str]:
     def display_name(venue: str, name: str, category: str) -> str:
         if name or not _BARE_ID.fullmatch(venue):
             return shortened(name or venue)
-        kind = shortened(category, 28) if category and not _BARE_ID.fullmatch(category) else "Venue"
+        kind = (
+            shortened(category, _MOST_CATEGORY_CHARACTERS) if category and not _BARE_ID.fullmatch(category) else "Venue"
+        )
         return f"{kind} {shortened(venue, 10)}"
 
     ids = venues["venue"] if "venue" in venues.columns else venues.index

@@ -29,8 +29,8 @@ _POOL_SIZE = _N_PRESELECTED + _N_LATEST_CHECKINS
 _MIN_SCORE = 1e-9
 # Up to this capacity, it is quicker to read a whole table than to search it for each venue in the pool.
 _MAX_SCANNED_CAPACITY = 2 * _POOL_SIZE
-# In a table with a larger capacity, step 1 leaves out the counts that add less than this to a venue's probability. In
-# a large city that is nine counts in ten, and the last venue in the pool typically has 20 times this probability.
+# In a table with a larger capacity, step 1 leaves out the counts that add less than this to a venue's probability.
+# It was set by judgement. In Gowalla NYC, the last venue in the pool typically has about 20 times this probability.
 _LEAST_ADDED_BY_LARGE_TABLE = 1e-4
 
 
@@ -83,7 +83,7 @@ def _preselect(
         if cue.whose >= Whose.EVERYONE and cue.match == Match.ALL:
             continue
         table, scale, skipped_venue = store.tables[term.table], term.scale, term.skipped_venue
-        # A small table is read without a branch, for speed. Its empty entries add 0 to the spare cells.
+        # No entry of a small table is skipped. Its empty entries add 0 to the spare cells of `score_by_venue`.
         least_count = _LEAST_ADDED_BY_LARGE_TABLE / scale if table.capacity > _MAX_SCANNED_CAPACITY else 0.0
         if table.max_count < least_count:
             continue

@@ -67,9 +67,6 @@ _INTEGRATION_POINTS = 64
 
 _N_EPOCHS = 4
 _BATCH_SIZE = 128
-# These two define the sampled softmax. They were chosen on validation data.
-_N_ALWAYS_SCORED = 6
-_GROUP_SIZE = 3
 _MIN_STEPS = 200
 _LEARNING_RATE = 0.01
 _WARM_UP_STEPS = 20
@@ -83,6 +80,9 @@ _STANDARDISING_EXAMPLES = 4000
 # This is added to each standard deviation, so that an input that is almost constant is not magnified.
 _SCALE_OFFSET = 0.05
 _STEPS_PER_PROGRESS_REPORT = 100
+# These two define the sampled softmax. They were chosen on validation data.
+_N_ALWAYS_SCORED = 6
+_GROUP_SIZE = 3
 
 # The limit on BLAS threads applies to the whole process, so only one network is trained at a time.
 _TRAINING_LOCK = threading.Lock()
@@ -302,7 +302,7 @@ def sample_candidates(
     n_examples, n_candidates = len(true_columns), mixture_log_probabilities.shape[1] - 1
     group_starts = np.arange(_N_ALWAYS_SCORED, n_candidates, _GROUP_SIZE)
     columns = np.tile([*range(_N_ALWAYS_SCORED), *group_starts, n_candidates], (n_examples, 1))
-    true_columns = true_columns % (n_candidates + 1)
+    true_columns = true_columns % (n_candidates + 1)  # The column −1, for a venue that is no candidate, is the last.
     true_positions = np.searchsorted(columns[0], true_columns, side="right") - 1
     columns[:, _N_ALWAYS_SCORED:-1] += rng.integers(_GROUP_SIZE, size=(n_examples, len(group_starts)))
     columns[np.arange(n_examples), true_positions] = true_columns
