@@ -52,6 +52,23 @@ def test_an_integral_over_selected_hours_is_the_sum_over_their_minutes(shape):
         np.testing.assert_allclose(total, expected, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    "shape",
+    [Bumps(24, 0.25, 0.07), Bumps(24, 2.05, 0.5), Bumps(168, 900, 0.2, half_bump=True), Bumps(0.5, 0.1, 0.001)],
+    ids=str,
+)
+def test_the_area_left_of_a_sum_of_bumps_from_tables_is_that_from_erf(shape):
+    rng = np.random.default_rng(0)
+    hours = np.sort(
+        rng.uniform(0, min(4000, shape.reach_hours / 2), 50)
+    )  # The last shape outruns the table of heights.
+    waits = np.append(0, rng.exponential(shape.period_hours, 299))
+    queries = np.zeros(300, int), np.full(300, 50), np.full(300, hours[-1]), np.full(300, -1)
+    whole = shape.integral(np.array([1e12]))
+    expected = [(whole - shape.integral(hours[-1] - hours + wait)).sum() for wait in waits]
+    np.testing.assert_allclose(shape.sums(hours, np.zeros(50, np.int32), queries, waits), expected, rtol=1e-8)
+
+
 @pytest.mark.parametrize("name", ["routine", "paper", "periodic-loc"])
 @pytest.mark.parametrize("n_venues", [16, 21])
 def test_direct_tables_give_the_same_predictions_as_hashed_ones(name, n_venues, monkeypatch):

@@ -16,6 +16,7 @@ from math import erf, exp, floor, pi, sqrt
 
 import numpy as np
 
+from stp_core.engine.terms.gaussian import normal_cdf
 from stp_core.runtime.compiled import SparseRows, inline, kernel
 
 # A shape is taken as 0 below this. That is below the resolution of float32, so its integral needs no matching cut.
@@ -28,6 +29,8 @@ BUMP_MEMORY = 1000
 # The length of an epoch in `_decayed_sums`. exp(40) is far from overflowing, and exp(−40) is far below `NEGLIGIBLE`.
 _DECAY_TIMES_PER_EPOCH = 40.0
 _PRACTICALLY_INFINITE_HOURS = 1e12
+# Integrals of sums of bumps look up the heights of this many bumps, and compute later ones. It was set by judgement.
+_MOST_TABULATED_HEIGHTS = 4096
 
 
 @dataclass(frozen=True)
@@ -158,10 +161,10 @@ class Bumps:
         waits : ndarray of shape (n_queries,), optional
             If given, the result is instead the integral of that sum from t + wait to infinity. Waits are in hours.
         """
-        out = np.empty(len(queries[0]))
-        _bump_sums(
-            hours, category, *queries, np.empty(0) if waits is None else waits, self._parameters, self.reach_hours, out
-        )
+        out, n_bumps = np.empty(len(queries[0])), self.reach_hours / self.period_hours + 1
+        heights = np.exp(-float(self.decay) * np.arange(min(n_bumps, _MOST_TABULATED_HEIGHTS)))
+        waits = np.empty(0) if waits is None else waits
+        _bump_sums(hours, category, *queries, waits, self._parameters, self.reach_hours, heights, out)
         return out
 
 
@@ -288,37 +291,34 @@ def _bump_sums(
     waits: np.ndarray,
     parameters: tuple[float, ...],
     longest_lag: float,
+    heights: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Write to `out`, for each user and time, the sum of a `Bumps` shape over the lags since the user's past check-ins.
 
     If `waits` is not empty, write the integral of that sum from the end of the wait to infinity instead. `Bumps.sums`
     describes the inputs. Check-ins that are more than `longest_lag` hours old, after the wait, are left out.
+    `heights` holds the heights of the first bumps.
     """
     period, sigma, decay, half_bump = parameters
     kept_mass, later_bumps, area = _bump_constants(parameters)
-    per_period, per_sigma = 1 / period, 1 / sigma
-    k_of_height, height = 0, 1.0
+    per_period, per_sigma, per_mass = 1 / period, 1 / sigma, 1 / kept_mass
     for i in range(len(out)):
         total, now, wanted_category = 0.0, query_hours[i], query_category[i]
         wait = waits[i] if len(waits) else 0.0
         for j in range(stop[i] - 1, max(first[i], stop[i] - BUMP_MEMORY) - 1, -1):
             lag = now - hours[np.uint64(j)] + wait
-            if lag > longest_lag:
+            if not lag <= longest_lag:  # This is true for NaN too, which must not be used as a position in a table.
                 break
             if wanted_category >= 0 and category[np.uint64(j)] != wanted_category:
                 continue
-            if len(waits):
-                nearest, share = _nearest_bump(lag, period, sigma, kept_mass)
-                if nearest != k_of_height:  # consecutive check-ins often have the same k, which saves an exp
-                    k_of_height, height = nearest, exp(-decay * nearest)
-                if nearest == 0:
-                    total += area * ((1 - share) * half_bump + later_bumps)
-                else:
-                    total += area * (height * (1 - share + later_bumps))
-                continue
             k = np.floor(lag * per_period + 0.5)
-            sigmas = (lag - k * period) * per_sigma
-            if abs(sigmas) < _SIGMAS_TO_NEGLIGIBLE and (k > 0 or half_bump):
+            sigmas, has_bump = (lag - k * period) * per_sigma, k > 0 or half_bump > 0
+            if len(waits):
+                # This is `_remaining_bump_area`, with tables in place of `exp` and `erf`.
+                height = heights[np.uint64(np.int64(k))] if 0 <= k < len(heights) else exp(-decay * k)
+                share_left = 0.5 - (normal_cdf(sigmas) - 0.5) * per_mass if has_bump else 0.0
+                total += height * (share_left + later_bumps)
+            elif abs(sigmas) < _SIGMAS_TO_NEGLIGIBLE and has_bump:
                 total += exp(-0.5 * sigmas * sigmas - decay * k)
-        out[i] = total
+        out[i] = area * total if len(waits) else total
