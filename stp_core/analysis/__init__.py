@@ -4,7 +4,8 @@
 
 - `held_out.py` makes a model's predictions for the check-ins of a test period.
 - `metrics.py` has the formulas that score predictions, and the bootstrap for their confidence intervals.
-- `evaluation.py` uses both to compare models, and `friends.py` to measure what friends add to a model.
+- `scoring.py` uses both to score fitted models, and `friends.py` to measure what friends add to a model.
+- `evaluation.py` fits several models on the earlier check-ins, and compares their scores.
 - `forecast_check.py` backtests the forecasts of visits to venues.
 
 **Descriptive statistics**
