@@ -134,8 +134,13 @@ def _run_command(words: list[str]) -> None:
         print(subprocess.check_output(words, encoding="utf-8-sig", env=same_order), end="")
 
 
-def rerun_page(page: Path) -> tuple[str, dict[Path, go.Figure]]:
-    """Run a page's examples in order. Return its text with their output, and the figure for each plot that it links."""
+def rerun_page(
+    page: Path, run_other: Callable[[list[str]], object] = lambda words: None
+) -> tuple[str, dict[Path, go.Figure]]:
+    """Run a page's examples in order. Return its text with their output, and the figure for each plot that it links.
+
+    A command that does not pass `can_run` is given to `run_other` in its turn. Its output is not stored.
+    """
     text, names, figures = page.read_text("utf-8"), {}, []
 
     def with_output(example: re.Match[str]) -> str:
@@ -145,8 +150,8 @@ def rerun_page(page: Path) -> tuple[str, dict[Path, go.Figure]]:
                 if language == "python":
                     exec(code, names)
                 else:
-                    for words in filter(can_run, shell_commands(code)):
-                        _run_command(words)
+                    for words in shell_commands(code):
+                        (_run_command if can_run(words) else run_other)(words)
         except Exception as error:
             error.add_note(f"This example of {page.name} failed:\n{code}It printed:\n{_tidy(printed)}")
             raise

@@ -12,6 +12,7 @@ import typer
 from dashboard.cli import app
 from docs import examples
 from docs.examples import DOCS, EXAMPLE, NOTEBOOK, PAGES, ROOT
+from tests.served_examples import ServedExamples
 
 OUT_OF_DATE = "The stored output is out of date. Run `make outputs`, and read the changes."
 STP = typer.main.get_command(app)
@@ -56,7 +57,8 @@ def stp_command(words):
     "page", [page for page in PAGES if EXAMPLE.search(text_of(page)) and page != examples.REFERENCE_SETUP], ids=name_of
 )
 def test_examples_give_their_stored_output(page):
-    text, figures = examples.rerun_page(page)
+    with ServedExamples(text_of(page)) as served:
+        text, figures = examples.rerun_page(page, served.run)
     assert examples.differences(text_of(page), text) == [], OUT_OF_DATE
     for path, figure in figures.items():
         stored = examples.stored_numbers(path.read_bytes())
@@ -83,7 +85,7 @@ def test_examples_in_the_notebook_give_their_stored_output():
 @pytest.mark.parametrize(
     "words", [words for page in PAGES for words in commands_in(page) if not examples.can_run(words)], ids=" ".join
 )
-def test_a_command_that_cannot_run_here_is_accepted_by_its_program(words):
+def test_a_command_with_no_stored_output_is_accepted_as_written_by_its_program(words):
     if words[0] == "make":
         subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT, check=True, capture_output=True)
     elif words[0] == "stp":

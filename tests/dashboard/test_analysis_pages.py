@@ -16,6 +16,7 @@ from dashboard.tables.overview import popular_venues
 from dashboard.words.text import shortened
 from stp_core.data.selection import Selection
 from stp_core.simulation import futures as forecast
+from tests.dashboard.driving import PATIENCE_MS
 from tests.dashboard.invented import town, uploaded
 from tests.dashboard.test_pages import App, fitted_town
 
@@ -152,7 +153,7 @@ def test_evaluation_starts_by_itself_on_large_data_and_shows_each_model_as_it_ar
     real, go_on = stp.evaluate_in_detail, threading.Event()
 
     def held(data, wanted, *others, **named):
-        assert wanted == "own-frequency" or go_on.wait(60)
+        assert wanted == "own-frequency" or go_on.wait(PATIENCE_MS / 1000)
         return real(data, wanted, *others, **named)
 
     monkeypatch.setattr(stp, "evaluate_in_detail", held)

@@ -17,7 +17,8 @@ N_UPLOADS = 60
 
 def n_answered_among_reruns(server) -> int:
     """Ask where to send a file and rerun the page at once, many times, as a browser does while a job is polled."""
-    with connect(f"ws://127.0.0.1:{server.port}/_stcore/stream", origin=server.url, proxy=None, max_size=None) as link:
+    url, waiting = f"ws://127.0.0.1:{server.port}/_stcore/stream", {"open_timeout": STEP_MS / 1000}
+    with connect(url, origin=server.url, proxy=None, max_size=None, ping_interval=None, **waiting) as link:
 
         def ask(request_id: str) -> None:
             link.send(

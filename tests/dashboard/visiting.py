@@ -40,7 +40,9 @@ class Viewer:
     def __init__(self, port, token="", browser="", query="", base_path=""):
         cookies = {"Cookie": f"{'='.join(access_cookie(token))}; {BROWSER_COOKIE}={browser}"}
         url = f"ws://127.0.0.1:{port}{base_path}/_stcore/stream"
-        self.link = connect(url, additional_headers=cookies, proxy=None, max_size=None, ping_interval=None).__enter__()
+        # A server may listen long before it answers, because it first fits its model.
+        waiting = {"open_timeout": PATIENCE_MS / 1000, "ping_interval": None}
+        self.link = connect(url, additional_headers=cookies, proxy=None, max_size=None, **waiting).__enter__()
         self.query, self.messages, self._fragment = query, [], ""
 
     def open(self, page, fragment=""):

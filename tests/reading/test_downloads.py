@@ -1,17 +1,15 @@
 """`stp.download` and `stp download`, against a server on this machine. The real addresses are never used."""
 
 import hashlib
-import http.server
 import os
-import threading
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import stp_core as stp
 from stp_core.reading.downloads import PUBLIC_SETS, PublicFile
+from tests.reading.mirror import mirror_of, real_files
 
 FILES = {
     "visits.csv": b"user,time,venue\n"
@@ -20,35 +18,10 @@ FILES = {
 }
 
 
-class Mirror(http.server.BaseHTTPRequestHandler):
-    """Serves `server.files`, with the fault that `server.fault` names."""
-
-    def do_GET(self):
-        self.server.asked.append(self.path)
-        content, fault = self.server.files[self.path[1:]], self.server.fault
-        half = content[: len(content) // 2]
-        sent = {"cut": half, "cut with no length": half, "corrupt": b"U" + content[1:], "too long": 200 * content}
-        self.send_response(404 if fault == "missing" else 200)
-        if fault not in ("cut with no length", "too long"):
-            self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        self.wfile.write(sent.get(fault, content))
-
-    def log_message(self, *arguments):
-        pass
-
-
 @pytest.fixture
-def bare_mirror(tmp_path, monkeypatch):
-    with http.server.HTTPServer(("127.0.0.1", 0), Mirror) as server:
-        server.files, server.fault, server.asked = FILES, "", []
-        server.handle_error = lambda *arguments: None  # The client hangs up on a file that is too long.
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("STP_MIRROR", f"http://127.0.0.1:{server.server_port}/")
-        monkeypatch.setenv("STP_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+def bare_mirror(tmp_path):
+    with mirror_of(FILES, tmp_path / "cache") as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -88,6 +61,12 @@ def test_a_bad_download_leaves_nothing_and_can_be_repeated(mirror, tmp_path, fau
     assert len(stp.read_checkins(stp.download("gowalla-nyc"))) == 900
 
 
+def test_the_example_in_the_docstring_runs(mirror):
+    names = {"stp": stp}
+    exec(stp.download.__doc__.partition(">>> ")[2], names)
+    assert len(names["new_york"]) == 900
+
+
 def test_a_damaged_cache_is_repaired(mirror):
     folder = stp.download("gowalla-nyc")
     (folder / "original" / "pals.csv").write_text("user,friend\n")
@@ -116,7 +95,7 @@ def test_the_command_shows_the_terms_first_and_prints_only_the_folder(mirror, ru
 @pytest.mark.skipif(not os.environ.get("STP_DATA"), reason="STP_DATA is not set")
 @pytest.mark.parametrize("name", PUBLIC_SETS)
 def test_the_real_files_have_the_pinned_checksums_and_lose_nothing_in_the_folder(bare_mirror, name):
-    paths = [Path(os.environ["STP_DATA"], name.replace("-", "_"), file.name) for file in PUBLIC_SETS[name].files]
+    paths = real_files(name)
     bare_mirror.files = {path.name: path.read_bytes() for path in paths}
     found, expected = stp.read_checkins(stp.download(name)), stp.read_checkins(*paths)
     pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())

@@ -23,7 +23,8 @@ def _taylor_coefficients() -> np.ndarray:
     """
     x = _CELL_WIDTH * np.arange(0.5, _N_CELLS) - _LIMIT
     density = np.exp(-(x**2) / 2) / sqrt(2 * pi)
-    derivatives = [[0.5 + erf(each / sqrt(2)) / 2 for each in x], density, -x * density, (x**2 - 1) * density]
+    cdf = np.array([0.5 + erf(each / sqrt(2)) / 2 for each in x])
+    derivatives = [cdf, density, -x * density, (x**2 - 1) * density]
     table = np.zeros((_N_CELLS + 2, 4))
     table[1:-1], table[-1, 0] = np.transpose(derivatives) * _CELL_WIDTH ** np.arange(4) / [1, 1, 2, 6], 1
     return table
