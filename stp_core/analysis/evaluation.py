@@ -162,23 +162,22 @@ def evaluate_in_detail(
 
         return as_fitted(fit(train, names[i], on_step, **settings_by_model[names[i]] | settings))
 
-    def on_scored(n_done: int) -> None:
-        report(names[min(n_done, len(names) - 1)], 1 - (1 - _DONE_AFTER_FITS) * (1 - n_done / len(names)))
+    def on_scored(name: str, share: float) -> None:
+        report(name, _DONE_AFTER_FITS + (1 - _DONE_AFTER_FITS) * share)
 
     # The models are fitted one at a time, so that the time of one fit is not lengthened by other work.
     fitted = [fit_model(i) for i in range(len(names))]
-    on_scored(0)
     results = score_models(fitted, data, test.start_hours, on_scored)
 
     parts: dict[str, list[pd.DataFrame]] = {
         kind: [] for kind in ("table", "venue_predictions", "time_predictions", "calibration", "residuals")
     }
     notes = [f"The models were tested on the {len(test):,} check-ins from {data.calendar.label(test.start_hours)} on."]
-    for name, result in zip(names, results, strict=True):
+    for result in results:
         notes += result.notes
         for task, tables in result.tables_by_task.items():
             for kind, table in tables.items():
-                parts[kind].append(table.assign(model=name, task=task)[[*_LABEL_COLUMNS, *table.columns]])
+                parts[kind].append(table.assign(model=result.name, task=task)[[*_LABEL_COLUMNS, *table.columns]])
     joined = {
         kind: pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_LABEL_COLUMNS)
         for kind, tables in parts.items()

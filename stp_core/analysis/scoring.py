@@ -36,6 +36,7 @@ from stp_core.analysis import held_out, metrics
 from stp_core.data.checkins import Checkins
 from stp_core.errors import collecting_warnings, warn
 from stp_core.models.fitted import Fitted
+from stp_core.runtime.blas import one_blas_thread
 from stp_core.runtime.machine import usable_cores
 from stp_core.runtime.pools import Runtime
 
@@ -44,49 +45,55 @@ THRESHOLDS_HOURS = np.arange(1, 49)  # the values of h for the errors of predict
 SCORE_COLUMNS = ["metric", "at", "value", "low", "high"]
 _CALIBRATION_HOURS = 24
 _QQ_LEVELS = np.arange(0.5, 200) / 200
-# One more model is scored at a time for every so many models. On Gowalla NYC, `routine` alone takes as long as all the
-# others, so with fewer models a thread would soon have nothing to do.
-_MODELS_PER_THREAD = 4
+# Each job of scoring has its own copy of the history, so more at a time would cost much memory. This is a judgement.
+_MOST_JOBS_AT_ONCE = 2
 
 ScoreRow = tuple[Any, ...]  # a value for each of SCORE_COLUMNS
 TablesByTask = dict[str, dict[str, pd.DataFrame]]  # The inner keys are the names of `Evaluation`'s tables.
 
 
 class Scored(NamedTuple):
-    """A model's tables of scores and predictions, with the notes and the warnings that were given while making them."""
+    """A model's tables for some tasks, with the notes and the warnings that were given while making them."""
 
+    name: str
     tables_by_task: TablesByTask
     notes: list[str]
     warnings: list[str]
 
 
 def score_models(
-    models: Sequence[Fitted], data: Checkins, start_hours: float, on_done: Callable[[int], object]
+    models: Sequence[Fitted], data: Checkins, start_hours: float, report: Callable[[str, float], object]
 ) -> list[Scored]:
-    """Score each model on the check-ins of `data` from `start_hours` on. `on_done` gets the number that are done.
+    """Score each model on the check-ins of `data` from `start_hours` on. Return several results for each, in order.
 
-    If there are many models, several are scored at a time, and they divide the threads among them. That is quicker than
-    giving all threads to one model, because each of a model's threads goes through the whole history by itself.
-    `on_done` is called, and warnings are given, in the calling thread.
+    If there are several models, two jobs run at a time, and they divide the threads between them. That is quicker than
+    giving all threads to one job, because each of a job's threads goes through the whole history by itself.
+
+    `report` is called with a model's name and the share of the work that is done. It is called, and warnings are given,
+    in the calling thread.
     """
     n_threads = models[0].runtime.workers or usable_cores()
-    n_at_once = max(min(n_threads, len(models) // _MODELS_PER_THREAD), 1)
+    n_at_once = min(n_threads, len(models), _MOST_JOBS_AT_ONCE)
+    jobs = [(model, score) for model in models for score in (_score_venues, _score_next_venues, _score_times)]
 
-    def score(model: Fitted) -> Scored:
-        # The copy has its own cache, so the memory of its history is freed when it has been scored.
+    def run(model: Fitted, score: Callable[..., TablesByTask]) -> Scored:
+        # The copy has its own cache, so the memory of its history is freed when the job ends.
         model = replace(model, runtime=replace(model.runtime, workers=n_threads // n_at_once))
         notes: list[str] = []
         with collecting_warnings() as messages:
-            tables = _score_venues(model, data, start_hours, notes) | _score_times(model, data, start_hours, notes)
+            tables = score(model, data, start_hours, notes)
         for of_task in tables.values():
             of_task["table"].loc[len(of_task["table"])] = list(_without_interval("fit_seconds", model.fit_seconds))
-        return Scored(tables, notes, messages)
+        return Scored(model.name, tables, notes, messages)
 
-    with Runtime(n_at_once).pool() as pool:
-        results = pool.run(score, [(model,) for model in models], on_done)
-    for result in results:
-        for message in result.warnings:
-            warn(message)
+    def on_done(n_done: int) -> None:
+        report(jobs[min(n_done, len(jobs) - 1)][0].name, n_done / len(jobs))
+
+    on_done(0)
+    with one_blas_thread(), Runtime(n_at_once).pool() as pool:
+        results = pool.run(run, jobs, on_done)
+    for message in dict.fromkeys(message for result in results for message in result.warnings):
+        warn(message)
     return results
 
 
@@ -121,40 +128,47 @@ def _bootstrap_groups(predictions: pd.DataFrame, notes: list[str]) -> np.ndarray
 
 
 def _score_venues(model: Fitted, data: Checkins, start_hours: float, notes: list[str]) -> TablesByTask:
-    """Score the model's predictions of venues, for the check-ins of `data` from `start_hours` on.
+    """Score the model's predictions of venues at known times, for the check-ins of `data` from `start_hours` on.
 
-    Return, for each task, the scores ("table"), the "venue_predictions" and the "calibration". The result is empty if
-    the model does not predict venues. Remarks for the user are appended to `notes`.
+    The result is empty if the model does not predict venues. Remarks for the user are appended to `notes`.
     """
     if not model.parameters.where:
         return {}
-    predictor = model.predictor(data)
-    predictions_by_task = held_out.venue_predictions(predictor, start_hours, model.runtime)
-    predictions_by_task["next_venue"] = held_out.next_venue_predictions(predictor, start_hours, model.runtime)
-    tables_by_task = {}
-    for task, predictions in predictions_by_task.items():
-        if len(predictions) < (data.hours >= start_hours).sum():
-            what = f"{model.name}'s next venues" if task == "next_venue" else "venue rankings"
-            notes.append(f"To save time, {what} were scored on a random sample of {len(predictions):,} test check-ins.")
-        above, tied, is_revisit = (predictions[name].to_numpy() for name in ("above", "tied", "revisit"))
-        group = _bootstrap_groups(predictions, notes)
-        accuracy = metrics.accuracy_at(above, tied, KS)
-        bins = metrics.calibration(predictions["top_probability"].to_numpy(), accuracy[:, 0])
-        rows = [
-            *_with_intervals("accuracy", KS, group, accuracy),
-            *_with_intervals("ndcg", KS, group, metrics.ndcg_at(above, tied, KS)),
-            *_with_intervals("mrr", np.nan, group, metrics.reciprocal_rank(above, tied)),
-            *_with_intervals("log_likelihood", np.nan, group, np.log(predictions["probability"])),
-            *_with_intervals("accuracy_revisits", KS, group[is_revisit], accuracy[is_revisit]),
-            *_with_intervals("accuracy_new", KS, group[~is_revisit], accuracy[~is_revisit]),
-            _without_interval("calibration_error", metrics.calibration_error(bins)),
-        ]
-        tables_by_task[task] = {
-            "table": pd.DataFrame(rows, columns=SCORE_COLUMNS),
-            "venue_predictions": predictions,
-            "calibration": bins,
-        }
-    return tables_by_task
+    predictions_by_task = held_out.venue_predictions(model.predictor(data), start_hours, model.runtime)
+    n_tested = int((data.hours >= start_hours).sum())
+    return {task: _venue_tables(each, n_tested, "venue rankings", notes) for task, each in predictions_by_task.items()}
+
+
+def _score_next_venues(model: Fitted, data: Checkins, start_hours: float, notes: list[str]) -> TablesByTask:
+    """Score the model's predictions of venues as `_score_venues` does, but without telling it the times."""
+    if not model.parameters.where:
+        return {}
+    predictions = held_out.next_venue_predictions(model.predictor(data), start_hours, model.runtime)
+    n_tested = int((data.hours >= start_hours).sum())
+    return {"next_venue": _venue_tables(predictions, n_tested, f"{model.name}'s next venues", notes)}
+
+
+def _venue_tables(predictions: pd.DataFrame, n_tested: int, what: str, notes: list[str]) -> dict[str, pd.DataFrame]:
+    """Return the scores ("table"), the "venue_predictions" and the "calibration" of one task's predictions of venues.
+
+    If they cover only a sample of the `n_tested` check-ins, a sentence about `what` was sampled is appended to `notes`.
+    """
+    if len(predictions) < n_tested:
+        notes.append(f"To save time, {what} were scored on a random sample of {len(predictions):,} test check-ins.")
+    above, tied, is_revisit = (predictions[name].to_numpy() for name in ("above", "tied", "revisit"))
+    group = _bootstrap_groups(predictions, notes)
+    accuracy = metrics.accuracy_at(above, tied, KS)
+    bins = metrics.calibration(predictions["top_probability"].to_numpy(), accuracy[:, 0])
+    rows = [
+        *_with_intervals("accuracy", KS, group, accuracy),
+        *_with_intervals("ndcg", KS, group, metrics.ndcg_at(above, tied, KS)),
+        *_with_intervals("mrr", np.nan, group, metrics.reciprocal_rank(above, tied)),
+        *_with_intervals("log_likelihood", np.nan, group, np.log(predictions["probability"])),
+        *_with_intervals("accuracy_revisits", KS, group[is_revisit], accuracy[is_revisit]),
+        *_with_intervals("accuracy_new", KS, group[~is_revisit], accuracy[~is_revisit]),
+        _without_interval("calibration_error", metrics.calibration_error(bins)),
+    ]
+    return {"table": pd.DataFrame(rows, columns=SCORE_COLUMNS), "venue_predictions": predictions, "calibration": bins}
 
 
 def _score_times(model: Fitted, data: Checkins, start_hours: float, notes: list[str]) -> TablesByTask:

@@ -1,10 +1,12 @@
 """The shortcuts that make the engine quick give what the long way gives."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import stp_core as stp
 from stp_core.data.selected_time import WeeklyHours
@@ -18,6 +20,7 @@ from stp_core.models.model import as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.models.settings import Settings
 from stp_core.models.training import Training
+from stp_core.runtime.blas import one_blas_thread
 from stp_core.runtime.pools import Threads
 from tests.invented import invent
 from tests.oracle import Oracle
@@ -123,3 +126,17 @@ def test_new_priors_on_old_design_matrices_fit_as_if_built_anew(stage):
     reused = Problem(training.task(old), Threads()).with_priors(new).solve(1e-4, 20)[1]
     assert reused == Problem(training.task(new), Threads()).solve(1e-4, 20)[1]
     assert reused != Problem(training.task(old), Threads()).solve(1e-4, 20)[1]
+
+
+def test_the_limit_on_blas_threads_lasts_until_its_last_user_is_done():
+    def n_threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(3, "blas"):
+        first, second = ExitStack(), ExitStack()
+        first.enter_context(one_blas_thread())
+        second.enter_context(one_blas_thread())
+        first.close()
+        assert n_threads() == {1}
+        second.close()
+        assert n_threads() == {3}

@@ -47,7 +47,6 @@ In the code, `inputs` is x, of shape (n_examples, J, n_inputs). `mixture_log_pro
 (n_examples, J + 1), with outcome 0 in its *last* column. `true_columns` holds the column of that array that y_i is in.
 """
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -55,7 +54,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax, softmax
-from threadpoolctl import threadpool_limits
+
+from stp_core.runtime.blas import one_blas_thread
 
 # The tuned numbers in this module are the same for all data. Unless a comment says otherwise, they are judgements.
 
@@ -83,9 +83,6 @@ _STEPS_PER_PROGRESS_REPORT = 100
 # These two define the sampled softmax. They were chosen on validation data.
 _N_ALWAYS_SCORED = 6
 _GROUP_SIZE = 3
-
-# The limit on BLAS threads applies to the whole process, so only one network is trained at a time.
-_TRAINING_LOCK = threading.Lock()
 
 
 class _NamedArrays(NamedTuple):
@@ -274,8 +271,7 @@ def train(
     by_candidate, scored = inputs.reshape(-1, inputs.shape[2]), scored + inputs.shape[1] * order[:, None]
     batches = np.array_split(np.arange(len(order)), max(len(order) // _BATCH_SIZE, _MIN_STEPS))
     first_moment, second_moment = np.zeros_like(theta), np.zeros_like(theta)
-    # BLAS's own threads wait for each other by spinning, which is ten times slower on a busy machine.
-    with _TRAINING_LOCK, threadpool_limits(1, "blas"):
+    with one_blas_thread():
         for step, batch in enumerate(batches, start=1):
             batch_inputs = by_candidate.take(scored[batch], axis=0)
             gradient = network.gradient(batch_inputs, log_probabilities[batch], true_positions[batch])
