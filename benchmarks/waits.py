@@ -40,8 +40,9 @@ def _task(name: str, run: Any, scratch: Path) -> dict[str, float]:
 def _report(run: Any, scratch: Path) -> dict[str, float]:
     report = partial(run, "-c", "from dashboard.cli import main; main()", "report", "--out", scratch / "report.html")
     checkins, friends, venues = (Path(os.environ["STP_DATA"], "gowalla_nyc", file) for file in wait_tasks.GOWALLA_FILES)
-    report("sample_data", "--model", "paper")  # so that no compiling is timed
-    return {"stp report": timed(partial(report, checkins, "--friends", friends, "--venues", venues))[0]}
+    on_gowalla = partial(report, checkins, "--friends", friends, "--venues", venues)
+    on_gowalla()  # so that no compiling is timed
+    return {"stp report": timed(on_gowalla)[0]}
 
 
 def measure() -> list[dict[str, Any]]:
