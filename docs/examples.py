@@ -111,8 +111,8 @@ def shell_commands(code: str) -> list[list[str]]:
     return [words for line in code.replace("\\\n", "").splitlines() if (words := shlex.split(line, comments=True))]
 
 
-def can_run(words: list[str]) -> bool:
-    """Return whether a command ends by itself, and needs no network, cluster or installation."""
+def has_stored_output(words: list[str]) -> bool:
+    """Return whether a command's output is stored. It is if the command needs no server, download or installation."""
     if words[0] != "stp":
         return words[0] in ("head", "ls", "printf")
     return not any(word in ("dashboard", "download", "--scheduler") or word.startswith("$(") for word in words)
@@ -139,7 +139,7 @@ def rerun_page(
 ) -> tuple[str, dict[Path, go.Figure]]:
     """Run a page's examples in order. Return its text with their output, and the figure for each plot that it links.
 
-    A command that does not pass `can_run` is given to `run_other` in its turn. Its output is not stored.
+    A command that has no stored output (see `has_stored_output`) is given to `run_other` in its turn.
     """
     text, names, figures = page.read_text("utf-8"), {}, []
 
@@ -151,7 +151,7 @@ def rerun_page(
                     exec(code, names)
                 else:
                     for words in shell_commands(code):
-                        (_run_command if can_run(words) else run_other)(words)
+                        (_run_command if has_stored_output(words) else run_other)(words)
         except Exception as error:
             error.add_note(f"This example of {page.name} failed:\n{code}It printed:\n{_tidy(printed)}")
             raise

@@ -61,6 +61,7 @@ class ServedExamples(ExitStack):
                 assert finished.stdout
 
     def _local(self, word):
+        """The word as it is run here. Every port that the docs name is from 8000 to 8999."""
         if inner := re.fullmatch(r"\$\((.*)\)", word):
             return self._finish(inner[1].split()).stdout.strip()
         with_free_port = re.sub(r"(^|(?<=:))8\d{3}$", lambda port: str(self.ports[port[0]]), word)

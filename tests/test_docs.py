@@ -83,7 +83,9 @@ def test_examples_in_the_notebook_give_their_stored_output():
 
 
 @pytest.mark.parametrize(
-    "words", [words for page in PAGES for words in commands_in(page) if not examples.can_run(words)], ids=" ".join
+    "words",
+    [words for page in PAGES for words in commands_in(page) if not examples.has_stored_output(words)],
+    ids=" ".join,
 )
 def test_a_command_with_no_stored_output_is_accepted_as_written_by_its_program(words):
     if words[0] == "make":

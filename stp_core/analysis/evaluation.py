@@ -18,7 +18,7 @@ from stp_core.models.model import ModelLike, as_fitted
 from stp_core.models.recipes import RECIPES
 from stp_core.reading import Data, as_checkins
 from stp_core.support.arguments import Length, as_list
-from stp_core.support.progress import OnStep, Step, check_progress
+from stp_core.support.progress import OnStep, reporter
 
 _LABEL_COLUMNS = ["model", "task"]
 _DONE_AFTER_FITS = 0.6  # This is a rough share of the work. It only moves the progress bar.
@@ -150,20 +150,17 @@ def evaluate_in_detail(
     settings_by_model = _chosen_models(models, data)
     train, test = data.split(test_days, test_fraction)
     names = list(settings_by_model)
-    check_progress(progress)
-
-    def report(name: str, share: float) -> None:
-        if progress:
-            progress(Step(share, name))
 
     def fit_model(i: int) -> Fitted:
+        report = reporter(progress, names[i])
+
         def on_step(step: FitStep) -> None:
-            report(names[i], _DONE_AFTER_FITS * (i + step.share) / len(names))
+            report(_DONE_AFTER_FITS * (i + step.share) / len(names))
 
         return as_fitted(fit(train, names[i], on_step, **settings_by_model[names[i]] | settings))
 
     def on_scored(name: str, share: float) -> None:
-        report(name, _DONE_AFTER_FITS + (1 - _DONE_AFTER_FITS) * share)
+        reporter(progress, name)(_DONE_AFTER_FITS + (1 - _DONE_AFTER_FITS) * share)
 
     # The models are fitted one at a time, so that the time of one fit is not lengthened by other work.
     fitted = [fit_model(i) for i in range(len(names))]

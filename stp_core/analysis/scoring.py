@@ -151,7 +151,8 @@ def _score_next_venues(model: Fitted, data: Checkins, start_hours: float, notes:
 def _venue_tables(predictions: pd.DataFrame, n_tested: int, what: str, notes: list[str]) -> dict[str, pd.DataFrame]:
     """Return the scores ("table"), the "venue_predictions" and the "calibration" of one task's predictions of venues.
 
-    If they cover only a sample of the `n_tested` check-ins, a sentence about `what` was sampled is appended to `notes`.
+    If they cover only a sample of the `n_tested` check-ins, a sentence that says so is appended to `notes`. It calls
+    the predictions `what`.
     """
     if len(predictions) < n_tested:
         notes.append(f"To save time, {what} were scored on a random sample of {len(predictions):,} test check-ins.")

@@ -62,9 +62,8 @@ def test_an_integral_over_selected_hours_is_the_sum_over_their_minutes(shape):
 )
 def test_the_area_left_of_a_sum_of_bumps_from_tables_is_that_from_erf(shape):
     rng = np.random.default_rng(0)
-    hours = np.sort(
-        rng.uniform(0, min(4000, shape.reach_hours / 2), 50)
-    )  # The last shape outruns the table of heights.
+    # The last shape has more bumps in this period than the table of heights holds.
+    hours = np.sort(rng.uniform(0, min(4000, shape.reach_hours / 2), 50))
     waits = np.append(0, rng.exponential(shape.period_hours, 299))
     queries = np.zeros(300, int), np.full(300, 50), np.full(300, hours[-1]), np.full(300, -1)
     whole = shape.integral(np.array([1e12]))
